@@ -1,0 +1,201 @@
+"""Checks of a derivative. Each returns its figures, prints nothing and changes nothing.
+
+`function` maps a pytree `x` to one number, and `direction` is a pytree like `x`. The function is
+evaluated at x + step * direction, so the direction carries the units: give `x` itself for a relative
+change of a viscosity, and a smooth field of about the body's size for points.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from adjoint.discrete_adjoint import objective_value
+from adjoint.result import Adjoint
+from adjoint.shape.wall_motion import WallMotion
+from jaxfv import InputError, Mesh, solve
+from jaxfv.quantities import positive
+
+Function = Callable[[Any], Any]
+
+# The wall moves until an edge has changed by this share of its length. The differences' truncation
+# error, which goes with its square, and the solves' round-off are then both near 1e-8.
+_STRAIN = 1e-4
+
+
+@dataclass(frozen=True)
+class FiniteDifferenceCheck:
+    """A derivative beside the central difference (f(step) - f(-step)) / (2 step)."""
+
+    derivative: float
+    difference: float
+    step: float
+
+    @property
+    def relative_error(self) -> float:
+        return _relative_error(self.derivative, self.difference)
+
+    def __str__(self) -> str:
+        return (
+            f"derivative {self.derivative:.10g}, central difference {self.difference:.10g} "
+            f"(step {self.step:.2g}): relative error {self.relative_error:.1e}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TaylorCheck:
+    """The remainders |f(step) - f(0) - step f'(0)|. They fall at rate 2 only if f' is right."""
+
+    steps: NDArray[np.floating]
+    remainders: NDArray[np.floating]
+
+    @property
+    def rates(self) -> NDArray[np.floating]:
+        """The order of the fall from each step to the next; NaN where a remainder is zero."""
+        remainders = np.where(self.remainders > 0, self.remainders, np.nan)
+        return np.diff(np.log(remainders)) / np.diff(np.log(self.steps))
+
+    @property
+    def rate(self) -> float:
+        """The lowest of the rates."""
+        return float(self.rates.min())
+
+    def __str__(self) -> str:
+        return "Taylor rates " + ", ".join(f"{rate:.3f}" for rate in self.rates)
+
+
+@dataclass(frozen=True)
+class DotProductCheck:
+    """w.(J d) by forward mode beside (J^T w).d by reverse mode.
+
+    The two agree even if both use the same wrong matrix, so take finite differences too.
+    """
+
+    forward: float
+    reverse: float
+
+    @property
+    def relative_error(self) -> float:
+        return _relative_error(self.forward, self.reverse)
+
+    def __str__(self) -> str:
+        return (
+            f"forward {self.forward:.14g}, reverse {self.reverse:.14g}: "
+            f"relative error {self.relative_error:.1e}"
+        )
+
+
+def finite_difference_check(
+    function: Function, x: Any, direction: Any, *, step: float = 1e-5, gradient: Any = None
+) -> FiniteDifferenceCheck:
+    """Compare a gradient, by default `jax.grad`'s, with a central difference along `direction`."""
+    positive(step, "The step")
+    x, direction = _as_floats(x, direction)
+    derivative = _derivative(function, x, direction, gradient)
+    ahead, behind = (float(function(_moved(x, direction, each))) for each in (step, -step))
+    return FiniteDifferenceCheck(derivative, (ahead - behind) / (2 * step), step)
+
+
+def taylor_check(
+    function: Function, x: Any, direction: Any, *, step: float = 1e-3, gradient: Any = None
+) -> TaylorCheck:
+    """The remainders of a gradient, by default `jax.grad`'s, at `step` and three halvings of it."""
+    positive(step, "The step")
+    x, direction = _as_floats(x, direction)
+    value, derivative = float(function(x)), _derivative(function, x, direction, gradient)
+    steps = step / 2.0 ** np.arange(4)
+    values = np.array([function(_moved(x, direction, each)) for each in steps])
+    return TaylorCheck(steps, np.abs(values - value - steps * derivative))
+
+
+def dot_product_check(
+    function: Function, x: Any, direction: Any, *, seed: int = 0
+) -> DotProductCheck:
+    """Compare forward with reverse mode. `function` may return a pytree, weighted at random."""
+    x, direction = _as_floats(x, direction)
+    _, change = jax.jvp(function, (x,), (direction,))
+    random = np.random.default_rng(seed)
+    weights = jax.tree.map(
+        lambda leaf: jnp.asarray(random.standard_normal(leaf.shape) if leaf.ndim else 1.0, float),
+        change,
+    )
+    (gradient,) = jax.vjp(function, x)[1](weights)
+    return DotProductCheck(_inner(weights, change), _inner(gradient, direction))
+
+
+def sensitivity_check(
+    result: Adjoint, distance: ArrayLike = 1.0, *, step: float | None = None
+) -> FiniteDifferenceCheck:
+    """Compare a wall sensitivity with the central difference of two further solves.
+
+    Args:
+        result: an adjoint.
+        distance: the pattern of the move into the fluid, for each face of the design wall. The
+            default is uniform, which checks `normal_derivative`.
+        step: the pattern's factor. By default, what strains the mesh's edges by 1e-4 at most.
+    """
+    flow, wall = result.flow, result.sensitivity
+    move = WallMotion(flow.mesh, wall.patches).displacement(distance)
+    if not move.any():
+        raise InputError("The wall's move is zero everywhere, so it would check nothing.")
+
+    def moved(amount: float) -> Any:
+        problem = flow.problem.with_points(flow.mesh.points + amount * move)
+        return objective_value(result.objective, solve(problem, initial=flow, solver=flow.solver))
+
+    return finite_difference_check(
+        moved,
+        0.0,
+        1.0,
+        step=_STRAIN / _strain(flow.mesh, move) if step is None else step,
+        gradient=np.sum(wall.values * wall.area * np.asarray(distance)),
+    )
+
+
+def _strain(mesh: Mesh, move: NDArray[np.floating]) -> float:
+    """The largest change of an edge, as a share of its length."""
+    faces, points = mesh.topology.faces, np.asarray(mesh.points)
+    change, length = (
+        np.linalg.norm(each[faces.values] - each[faces.successors], axis=1)
+        for each in (move, points)
+    )
+    return float(np.max(change / length))
+
+
+def _as_floats(x: Any, direction: Any) -> tuple[Any, Any]:
+    x, direction = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), (x, direction))
+    _check_like(x, direction, "direction")
+    if not any(leaf.any() for leaf in jax.tree.leaves(direction)):
+        raise InputError("The direction is zero, so it would check nothing.")
+    return x, direction
+
+
+def _check_like(x: Any, other: Any, name: str) -> None:
+    forms = [(jax.tree.structure(t), [np.shape(a) for a in jax.tree.leaves(t)]) for t in (x, other)]
+    if forms[0] != forms[1]:
+        raise InputError(
+            f"The {name} must have the structure and shapes of x, {forms[0][1]}, not {forms[1][1]}."
+        )
+
+
+def _derivative(function: Function, x: Any, direction: Any, gradient: Any) -> float:
+    if gradient is None:
+        gradient = jax.grad(function)(x)
+    _check_like(x, gradient, "gradient")
+    return _inner(gradient, direction)
+
+
+def _moved(x: Any, direction: Any, step: float) -> Any:
+    return jax.tree.map(lambda leaf, change: leaf + step * change, x, direction)
+
+
+def _inner(a: Any, b: Any) -> float:
+    return float(sum(jax.tree.leaves(jax.tree.map(np.vdot, a, b))))
+
+
+def _relative_error(a: float, b: float) -> float:
+    return 0.0 if a == b else abs(a - b) / max(abs(a), abs(b))

@@ -1,0 +1,38 @@
+"""The `jaxfv` command."""
+
+from typing import Annotated
+
+import typer
+
+import jaxfv
+from adjoint.cli.gradient import gradient
+from adjoint.cli.solve import solve
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit status: 0 done, 1 not converged, 2 bad input.",
+)
+app.command()(solve)
+app.command()(gradient)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"jaxfv {jaxfv.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Steady incompressible flow, with a free surface, and its exact shape gradient."""
+
+
+def main() -> None:
+    app(prog_name="jaxfv")

@@ -1,0 +1,97 @@
+"""What the subcommands share: their options, their report, and their exit status."""
+
+import json
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from jaxfv import ConvergenceError, InputError, cases
+
+NOT_CONVERGED, BAD_INPUT = 1, 2
+
+CaseName = Annotated[
+    str,
+    typer.Argument(metavar="CASE", help=f"A case file, or one of: {', '.join(cases.built_in())}."),
+]
+Cells = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Cells of a generated mesh, to within 10%.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Folder for the files. By default CASE-results.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+
+
+@dataclass
+class Report:
+    """A command's results, as JSON data and as lines of text."""
+
+    data: dict[str, Any] = field(default_factory=dict)
+    lines: list[tuple[str, str]] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+
+    def file(self, path: Path) -> Path:
+        """List a file that is about to be written."""
+        self.files.append(path)
+        return path
+
+    def show(self, as_json: bool) -> None:
+        paths = [str(path) for path in self.files]
+        if as_json:
+            typer.echo(json.dumps(self.data | {"files": paths}, indent=2))
+            return
+        lines = self.lines + [("" if i else "wrote", path) for i, path in enumerate(paths)]
+        width = max(len(label) for label, _ in lines)
+        for label, text in lines:
+            typer.echo(f"{label:<{width}}  {text}")
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator[Report]:
+    """Show the report when the block ends, or turn its error into a message and a status."""
+    report = Report()
+    try:
+        yield report
+    except ConvergenceError as error:
+        history = [each if math.isfinite(each) else None for each in error.history.tolist()]
+        data = report.data | {"converged": False, "history": history}
+        _fail(str(error), NOT_CONVERGED, data if as_json else None)
+    except InputError as error:
+        _fail(str(error), BAD_INPUT, {} if as_json else None)
+    except OSError as error:
+        message = (
+            f"Cannot write {error.filename}: {error.strerror}. Choose another folder with --out."
+        )
+        _fail(message, BAD_INPUT, {} if as_json else None)
+    except MemoryError:
+        _fail("There is not enough memory. Use fewer cells.", BAD_INPUT, {} if as_json else None)
+    report.show(as_json)
+
+
+def status(text: str) -> None:
+    """Say what is going on, on standard error."""
+    typer.echo(text, err=True)
+
+
+def output_folder(out: Path | None, case_name: str) -> Path:
+    """Make the folder and try it, so that a bad one shows before the solve and not after it."""
+    folder = out or Path(f"{case_name}-results")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from error
+    return folder
+
+
+def _fail(message: str, code: int, data: dict[str, Any] | None) -> NoReturn:
+    status(f"Error: {message}")
+    if data is not None:
+        typer.echo(json.dumps(data | {"error": message}, indent=2))
+    raise typer.Exit(code)

@@ -1,0 +1,65 @@
+"""Pictures of a 2D wall sensitivity. Each function draws on the axes `ax`, and returns them."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm
+from numpy.typing import NDArray
+
+from adjoint.result import Adjoint
+from jaxfv.plot.axes import axes_or_new, plane, require_2d
+
+__all__ = ["sensitivity", "sensitivity_arrows"]
+
+_ARROWS = 60  # at most, so that they stay apart
+_LONGEST = 0.25  # of the wall's extent, for the largest arrow
+
+
+def sensitivity(result: Adjoint, ax: Axes | None = None) -> Axes:
+    """The sensitivity against x: one curve for the faces that look up, and one for those below."""
+    require_2d(result.flow.mesh)
+    ax, wall = axes_or_new(ax), result.sensitivity
+    start, end = _edges(result).T
+    following = dict(zip(start.tolist(), range(len(start)), strict=True))
+    pairs = np.array([(i, following.get(point, i)) for i, point in enumerate(end.tolist())])
+    lines = np.stack([wall.position[pairs, 0], wall.values[pairs]], axis=-1)
+    upper = wall.normal[pairs, 1].sum(axis=1) >= 0
+    ax.axhline(0, color="grey", linewidth=0.6)
+    for side, label, colour in (upper, "fluid above", "C0"), (~upper, "fluid below", "C1"):
+        if side.any():
+            ax.add_collection(LineCollection(list(lines[side]), color=colour, label=label))
+    ax.autoscale_view()
+    ax.set(xlabel="x", ylabel="sensitivity per unit area")
+    ax.legend(title="wall with the")
+    return ax
+
+
+def sensitivity_arrows(result: Adjoint, ax: Axes | None = None) -> Axes:
+    """The wall, with arrows that show the move which lowers the objective."""
+    ax, wall = plane(ax, result.flow.mesh), result.sensitivity
+    outline = np.asarray(result.flow.mesh.points)[_edges(result)]
+    ax.add_collection(LineCollection(list(outline), color="black", linewidth=1))
+    shown = slice(None, None, -(-len(wall.values) // _ARROWS))
+    scale = _LONGEST * np.ptp(outline, axis=(0, 1)).max() / (np.abs(wall.values).max() or 1)
+    base, move = wall.position[shown], -scale * (wall.values[:, None] * wall.normal)[shown]
+    arrows = ax.quiver(
+        *base.T,
+        *move.T,
+        wall.values[shown],
+        cmap="coolwarm",
+        norm=CenteredNorm(),
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+    )
+    ax.update_datalim(base + move)
+    ax.autoscale_view()
+    ax.figure.colorbar(arrows, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label="sensitivity")
+    return ax
+
+
+def _edges(result: Adjoint) -> NDArray[np.integer]:
+    """The two points of each face of the design wall."""
+    topology = result.flow.mesh.topology
+    faces = topology.patch_faces(*result.sensitivity.patches)
+    return topology.boundary.take(faces).values.reshape(-1, 2)

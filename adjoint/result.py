@@ -1,0 +1,111 @@
+"""What an adjoint solve returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from adjoint.objectives import Objective
+from jaxfv import Flow, Problem, State
+from jaxfv.io.files import FilePath, write_csv
+from jaxfv.io.vtu import write_vtu
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WallSensitivity:
+    """The objective's derivative by a move of the wall into the fluid, per unit area.
+
+    Moving each face by a small `distance` changes the objective by sum(values * distance * area).
+    The faces are those of `flow.boundary(*patches)`, in that order.
+
+    Attributes:
+        position: each face's centre, (faces, dim).
+        normal: its unit normal into the fluid, (faces, dim).
+        area: its area, or in 2D its length.
+        values: its sensitivity.
+    """
+
+    patches: tuple[str, ...]
+    position: NDArray[np.floating]
+    normal: NDArray[np.floating]
+    area: NDArray[np.floating]
+    values: NDArray[np.floating]
+
+    def __repr__(self) -> str:
+        if not self.patches:
+            return "WallSensitivity without a design wall"
+        return (
+            f"WallSensitivity on {', '.join(self.patches)} ({len(self.values)} faces): "
+            f"{self.values.min():.4g} to {self.values.max():.4g}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjoint:
+    """The adjoint of a flow for one objective J.
+
+    The fields are the multipliers in L = J + integral(v^.r_v + p^ r_p + c^ r_c), with the residuals
+    of Kühl and Rung. For a force along e, v^ tends to -e on its wall.
+
+    Attributes:
+        value: J.
+        state: the adjoint fields.
+        sensitivity: on the design wall.
+        gradient: dJ by every number of the problem, in the problem's own form, such as
+            `gradient.mesh.points` or `gradient.fluid.viscosity`.
+        history: the relative residual of the linear solve, first and after each iteration.
+    """
+
+    flow: Flow
+    objective: Objective
+    value: float
+    state: State
+    sensitivity: WallSensitivity
+    gradient: Problem
+    history: NDArray[np.floating]
+
+    @property
+    def velocity(self) -> Array:
+        """v^, shape (cells, dim)."""
+        return self.state.velocity
+
+    @property
+    def pressure(self) -> Array:
+        """p^, shape (cells,)."""
+        return self.state.pressure
+
+    @property
+    def concentration(self) -> Array | None:
+        """c^, shape (cells,), or None with one fluid."""
+        return self.state.concentration
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def normal_derivative(self) -> float:
+        """dJ for a uniform move of the design wall into the fluid: for a cylinder, by its radius."""
+        return float(self.sensitivity.values @ self.sensitivity.area)
+
+    def write_csv(self, path: FilePath) -> None:
+        """Write the wall sensitivity, one face a row."""
+        wall, counts = self.sensitivity, self.flow.mesh.patches
+        columns = {"patch": np.repeat(wall.patches, [counts[name] for name in wall.patches])}
+        columns |= dict(zip(["x", "y", "z"], wall.position.T, strict=False))
+        columns |= dict(zip(["nx", "ny", "nz"], wall.normal.T, strict=False))
+        write_csv(path, columns | {"area": wall.area, "sensitivity": wall.values})
+
+    def write_vtu(self, path: FilePath) -> None:
+        """Write the flow and the adjoint fields for ParaView."""
+        fields = {name: getattr(self, name) for name in ("velocity", "pressure", "concentration")}
+        present = {f"adjoint_{name}": each for name, each in fields.items() if each is not None}
+        write_vtu(path, self.flow, present)
+
+    def __repr__(self) -> str:
+        return (
+            f"Adjoint on {self.flow.mesh.n_cells:,} cells: residual {self.history[-1]:.1e} after "
+            f"{self.iterations} iterations\n  objective: {self.value:.8g}\n"
+            f"  normal derivative: {self.normal_derivative:.8g}\n  {self.sensitivity!r}"
+        )

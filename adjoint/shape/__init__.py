@@ -1,0 +1,1 @@
+"""How a wall moves, and how the mesh follows it."""

@@ -1,0 +1,53 @@
+"""A differentiable finite-volume solver for steady incompressible flow, with a free surface.
+
+Importing jaxfv switches JAX to float64: Newton's method and exact gradients need it.
+"""
+
+import jax
+
+from jaxfv.boundaries import FarField, Inlet, Outlet, Slip, Wall
+from jaxfv.equations.residual import residual
+from jaxfv.equations.state import State
+from jaxfv.errors import ConvergenceError, InputError
+from jaxfv.flow import Flow
+from jaxfv.fluids import Fluid, FreeSurface
+from jaxfv.io.case import load_problem
+from jaxfv.io.vtu import write_vtu
+from jaxfv.mesh import Mesh
+from jaxfv.problem import Local, Problem
+from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
+from jaxfv.solvers.settings import Newton
+from jaxfv.steady import solve
+
+jax.config.update("jax_enable_x64", True)
+
+__version__ = "0.1.0"
+__all__ = [
+    "C1",
+    "C2",
+    "HRIC",
+    "QUICK",
+    "Central",
+    "ConvergenceError",
+    "FarField",
+    "Flow",
+    "Fluid",
+    "FreeSurface",
+    "Inlet",
+    "InputError",
+    "Local",
+    "Mesh",
+    "Newton",
+    "Outlet",
+    "Problem",
+    "Schemes",
+    "Slip",
+    "State",
+    "Upwind",
+    "VanAlbada",
+    "Wall",
+    "load_problem",
+    "residual",
+    "solve",
+    "write_vtu",
+]

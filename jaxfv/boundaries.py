@@ -1,0 +1,155 @@
+"""Boundary conditions. Each kind says what it fixes on a face, in one common record."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.errors import InputError
+from jaxfv.quantities import Given, given, pointwise
+from jaxfv.schemes import smooth
+from jaxfv.tensors import along, dot, times
+
+# A far field turns from inlet to outlet while the cosine between the stream and its normal crosses
+# plus or minus this, so that the flow is smooth in the stream's direction.
+_TURNING = 0.2
+
+
+class FaceConditions(NamedTuple):
+    """What holds on each boundary face. The equations see only this, never the kinds."""
+
+    velocity: Array  # (faces, dim) the given velocity
+    pressure: Array  # the given pressure, less the hydrostatic column
+    opening: Array  # 1 where the pressure is given, 0 where the velocity is, or a blend
+    permeable: Array  # 1 where fluid may pass, else 0
+    slip: Array  # 1 where there is no shear, else 0
+
+    def imposed_velocity(self, normal: Array) -> Array:
+        """The given velocity; on a wall, its tangential part."""
+        return self.velocity - times(1 - self.permeable, along(self.velocity, normal))
+
+
+class Boundary(eqx.Module):
+    """The condition on one patch.
+
+    A `velocity` or `pressure` is a constant, an array with one row per face, or a function of one
+    position `x`, written with `jax.numpy`.
+    """
+
+    fixes_pressure: ClassVar[bool] = False
+
+    @abstractmethod
+    def conditions(self, normal: Array) -> FaceConditions:
+        """The record for faces with these outward normals. Functions are already evaluated."""
+
+    def evaluated(self, patch: str, shape: tuple[int, int], centres: Callable[[], Array]) -> Self:
+        """With its functions replaced by their values at the centres of (faces, dim) faces."""
+        result = self
+        for name in (field.name for field in fields(self)):
+            value, what = getattr(self, name), f"The {name} on {patch!r}"
+            one = shape[1:] if name == "velocity" else ()
+            if callable(value):
+                values = pointwise(value, centres(), one, what)
+                result = eqx.tree_at(lambda b, name=name: getattr(b, name), result, values)
+            elif value is not None and value.shape not in [one, (shape[0], *one)]:
+                wanted = f"{one[0]} components on this {one[0]}D mesh" if one else "one number"
+                raise InputError(
+                    f"{what} must be {wanted}, or that for each of its {shape[0]} faces; "
+                    f"its shape is {value.shape}."
+                )
+        return result
+
+    def __repr__(self) -> str:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        text = (f"{name}={_brief(value)}" for name, value in values.items() if value is not None)
+        return f"{type(self).__name__}({', '.join(text)})"
+
+
+class Inlet(Boundary):
+    """A given velocity. Under a free surface, the still layers flow in."""
+
+    velocity: Given
+
+    def __init__(self, velocity: Any) -> None:
+        self.velocity = given(velocity, "The inlet's velocity")
+
+    def conditions(self, normal: Array) -> FaceConditions:
+        return _conditions(normal, velocity=self.velocity, permeable=1.0)
+
+
+class Outlet(Boundary):
+    """A given pressure, and a velocity with no normal gradient.
+
+    Under gravity the hydrostatic pressure of the still fluid is added. That is zero at the free
+    surface's still level, or with one fluid at the origin.
+    """
+
+    fixes_pressure: ClassVar[bool] = True
+    pressure: Given
+
+    def __init__(self, pressure: Any = 0.0) -> None:
+        self.pressure = given(pressure, "The outlet's pressure")
+
+    def conditions(self, normal: Array) -> FaceConditions:
+        return _conditions(normal, pressure=self.pressure, opening=1.0, permeable=1.0)
+
+
+class Wall(Boundary):
+    """No slip, on a wall at rest or on one that slides along itself with `velocity`."""
+
+    velocity: Given | None
+
+    def __init__(self, velocity: Any = None) -> None:
+        self.velocity = None if velocity is None else given(velocity, "The wall's velocity")
+
+    def conditions(self, normal: Array) -> FaceConditions:
+        return _conditions(normal, velocity=self.velocity)
+
+
+class Slip(Boundary):
+    """No flow through the patch and no shear on it: also a plane of symmetry."""
+
+    def conditions(self, normal: Array) -> FaceConditions:
+        return _conditions(normal, slip=1.0)
+
+
+class FarField(Boundary):
+    """A free stream: an inlet where `velocity` points in, and an outlet where it points out."""
+
+    fixes_pressure: ClassVar[bool] = True
+    velocity: Given
+    pressure: Given
+
+    def __init__(self, velocity: Any, pressure: Any = 0.0) -> None:
+        self.velocity = given(velocity, "The far field's velocity")
+        self.pressure = given(pressure, "The far field's pressure")
+
+    def conditions(self, normal: Array) -> FaceConditions:
+        stream = _conditions(normal, self.velocity, self.pressure, permeable=1.0)
+        square = dot(stream.velocity, stream.velocity)
+        cosine = dot(stream.velocity, normal) / jnp.sqrt(jnp.where(square > 0, square, 1.0))
+        return stream._replace(opening=smooth.step(cosine / _TURNING))
+
+
+def _conditions(
+    normal: Array,
+    velocity: Any = None,
+    pressure: Any = 0.0,
+    opening: float = 0.0,
+    permeable: float = 0.0,
+    slip: float = 0.0,
+) -> FaceConditions:
+    return FaceConditions(
+        jnp.broadcast_to(0.0 if velocity is None else velocity, normal.shape),
+        *(jnp.broadcast_to(value, len(normal)) for value in (pressure, opening, permeable, slip)),
+    )
+
+
+def _brief(value: Given) -> str:
+    if callable(value):
+        return "<function>"
+    return str(value) if value.size <= 3 else f"<array {value.shape}>"

@@ -1,0 +1,1 @@
+"""The discrete equations, as pure JAX functions of a `Discretisation` and a `State`."""

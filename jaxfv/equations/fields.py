@@ -1,0 +1,98 @@
+"""From the unknowns in the cells to fields with gradients and boundary values."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.state import State
+from jaxfv.fluids import blend
+from jaxfv.problem import Local
+from jaxfv.quantities import pointwise
+from jaxfv.schemes.gradient import Field
+from jaxfv.schemes.interpolation import difference, reversed_levers
+from jaxfv.tensors import along, dot, times
+
+
+class Fields(NamedTuple):
+    """What momentum and continuity share."""
+
+    density: Array  # (cells,)
+    viscosity: Array  # (cells,)
+    source: Array  # (cells, dim) q
+    face_source: Array  # (faces, dim) reversed(q)
+    velocity: Field
+    excess_pressure: Field  # p in the cells, but the jump and gradient that q does not explain
+
+
+def reconstruct(model: Discretisation, state: State) -> Fields:
+    cells = local(model, state)
+    source = momentum_source(model, cells)
+    face_source = reversed_levers(model.geometry, source)
+    return Fields(
+        cells.density,
+        cells.viscosity,
+        source,
+        face_source,
+        velocity_field(model, state.velocity),
+        excess_pressure_field(model, state.pressure, face_source),
+    )
+
+
+def local(model: Discretisation, state: State) -> Local:
+    """The flow in every cell."""
+    concentration = state.concentration
+    if concentration is None:
+        concentration = jnp.ones_like(state.pressure)
+    density, viscosity = properties(model, concentration)
+    centre = model.geometry.centre
+    return Local(centre, state.velocity, state.pressure, concentration, density, viscosity)
+
+
+def properties(model: Discretisation, concentration: Array) -> tuple[Array, Array]:
+    """rho(c) and mu(c)."""
+    below = model.fluid
+    if model.free_surface is None:
+        shape = concentration.shape
+        return jnp.broadcast_to(below.density, shape), jnp.broadcast_to(below.viscosity, shape)
+    above, share = model.free_surface.above, blend(concentration)
+    return (
+        share * below.density + (1 - share) * above.density,
+        share * below.viscosity + (1 - share) * above.viscosity,
+    )
+
+
+def momentum_source(model: Discretisation, cells: Local) -> Array:
+    """q = rho g + the user's source, (cells, dim)."""
+    weight = cells.density[:, None] * model.gravity[None]
+    if callable(model.source):
+        return weight + pointwise(model.source, cells, (model.dimension,), "The source")
+    return weight if model.source is None else weight + model.source[None]
+
+
+def velocity_field(model: Discretisation, velocity: Array) -> Field:
+    """v is given on inlets and walls, tangential on slip, and has no normal gradient on outlets."""
+    geometry, conditions = model.geometry, model.conditions
+    normal, inside = geometry.on_boundary(geometry.normal), geometry.next_to_boundary(velocity)
+    fixed = (1 - conditions.opening) * (1 - conditions.slip)
+    boundary_jump = times(fixed, conditions.imposed_velocity(normal) - inside) - times(
+        conditions.slip, along(inside, normal)
+    )
+    return model.velocity_reconstruction(
+        geometry, velocity, difference(geometry, velocity), boundary_jump
+    )
+
+
+def excess_pressure_field(model: Discretisation, pressure: Array, face_source: Array) -> Field:
+    """The excess jump j = p_N - p_P - reversed(q).d, whose gradient is grad p - Q^C2.
+
+    p is given on outlets. Elsewhere on the boundary j is extrapolated.
+    """
+    geometry = model.geometry
+    explained = dot(face_source, geometry.span)
+    to_given = model.boundary_pressure - geometry.next_to_boundary(pressure)
+    boundary_jump = model.conditions.opening * (to_given - geometry.on_boundary(explained))
+    return model.pressure_reconstruction(
+        geometry, pressure, difference(geometry, pressure) - explained, boundary_jump
+    )

@@ -1,0 +1,69 @@
+"""The fluids at rest: their layers, and the pressure of their column."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.fluids import Fluid, FreeSurface, blend
+from jaxfv.mesh import Geometry
+from jaxfv.schemes import smooth
+
+# A cell's wetted share has a kink wherever the level meets a mesh line, which is where meshes put
+# it. The kink is rounded over this share of the cell's height.
+_ROUNDING = 0.02
+# Heights closer than this share of a cell count as one layer, and keep their order as points move.
+_SAME_LAYER = 0.01
+
+
+def upward(gravity: Array) -> Array:
+    """The unit vector against gravity, or the last axis if there is none."""
+    down = jnp.where(jnp.any(gravity != 0), gravity, -jnp.eye(len(gravity))[-1])
+    return -down / jnp.linalg.norm(down)
+
+
+def potential(position: Array, surface: FreeSurface | None, gravity: Array) -> Array:
+    """g h, with the height h above the still level, or with one fluid above the origin."""
+    return -position @ gravity + (
+        0 if surface is None else surface.level * upward(gravity) @ gravity
+    )
+
+
+def thickness(geometry: Geometry, up: Array) -> Array:
+    """A smooth measure of each cell's height, exact for a brick."""
+    lever = geometry.lever
+    return jnp.sqrt(2 * geometry.to_cells((lever @ up) ** 2, ((lever - geometry.span) @ up) ** 2))
+
+
+def wetted_share(depth: Array, height: Array) -> Array:
+    """The concentration of still fluid in cells of this `height`, centred `depth` below the level."""
+    middle = depth / height
+    # Mirrored to the dry side, where the two ramps are small and do not cancel.
+    side = jnp.where(middle > 0, -1.0, 1.0)
+    share = smooth.ramp(side * middle + 0.5, _ROUNDING) - smooth.ramp(
+        side * middle - 0.5, _ROUNDING
+    )
+    return (1 - side) / 2 + side * share
+
+
+def hydrostatic_pressure(
+    position: Array, height: Array, fluid: Fluid, surface: FreeSurface | None, gravity: Array
+) -> Array:
+    """The pressure of the still fluid at a set of cells or faces, each of the given `height`.
+
+    With two fluids the column is summed from the top as the momentum balance sums it: each place
+    has its blended density over its own height. An outlet with the analytic column instead would
+    drive a jet through the light fluid.
+    """
+    if surface is None:
+        return -fluid.density * potential(position, None, gravity)
+    up = upward(gravity)
+    depth = surface.level - position @ up
+    layer = jnp.round(jax.lax.stop_gradient(depth / (_SAME_LAYER * height.min())))
+    order = jnp.argsort(layer, stable=True)
+    z, h = depth[order], height[order]
+    share = blend(wetted_share(z, h))
+    between = (h[:-1] * share[:-1] + h[1:] * share[1:]) / (h[:-1] + h[1:]) * jnp.diff(z)
+    top = smooth.ramp(z[0] - h[0] / 2, _ROUNDING * h[0]) + share[0] * h[0] / 2
+    water = jnp.zeros_like(z).at[order].set(jnp.cumsum(jnp.append(top, between)))
+    excess_density = fluid.density - surface.above.density
+    return -(gravity @ up) * (surface.above.density * depth + excess_density * water)

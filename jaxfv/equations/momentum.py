@@ -1,0 +1,64 @@
+"""rho v.grad v + grad p - div(mu (grad v + grad v^T)) - q = 0."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.fields import Fields
+from jaxfv.schemes import smooth
+from jaxfv.schemes.convection import carried, convection
+from jaxfv.schemes.interpolation import linear
+from jaxfv.tensors import along, dot, times
+
+
+def momentum(model: Discretisation, fields: Fields, flux: Array) -> Array:
+    """The balance over each cell, (cells, dim)."""
+    geometry, velocity = model.geometry, fields.velocity
+    transport = carried(geometry, flux, model.flux_width, velocity, model.schemes.momentum)
+    return (
+        times(fields.density, convection(geometry, flux, velocity, transport))
+        + geometry.outflow(surface_force(model, fields))
+        - model.schemes.source(geometry, fields.source, fields.face_source)
+    )
+
+
+def surface_force(model: Discretisation, fields: Fields) -> Array:
+    """p S - tau.S: the force of each face's owner on what lies beyond it, (faces, dim)."""
+    pressure = face_pressure(model, fields)
+    return times(pressure, model.geometry.area_vector) - viscous_force(model, fields)
+
+
+def face_pressure(model: Discretisation, fields: Fields) -> Array:
+    """The excess pressure interpolated to each face, plus what the source adds on the way."""
+    geometry = model.geometry
+    lever = geometry.lever
+    return fields.excess_pressure.on_faces(geometry) + dot(fields.face_source, lever)
+
+
+def viscous_force(model: Discretisation, fields: Fields) -> Array:
+    """mu (grad v + grad v^T).S on each face; on slip, its normal part.
+
+    The transposed part stays on inlets and outlets too: without it the scheme is first order.
+    """
+    geometry = model.geometry
+    gradient = fields.velocity.face_gradient(geometry)
+    strain = dot(gradient + jnp.swapaxes(gradient, 1, 2), geometry.area_vector)
+    force = times(linear(geometry, fields.viscosity), strain)
+    outside = geometry.on_boundary(force)
+    shear = outside - along(outside, geometry.on_boundary(geometry.normal))
+    return geometry.with_boundary(force, outside - times(model.conditions.slip, shear))
+
+
+def diagonal(model: Discretisation, fields: Fields) -> Array:
+    """A^P, the weight of a cell's own velocity in its balance: convection and diffusion.
+
+    It holds no pseudo-time step, so the flow does not depend on how it was reached. Its flux is
+    linear(v).S, since the MWI flux depends on A^P.
+    """
+    geometry, velocity = model.geometry, fields.velocity
+    aligned = geometry.at_owner(velocity.cell) + times(geometry.weight, velocity.jump)
+    passing = smooth.magnitude(dot(aligned, geometry.area_vector), model.flux_width) / 2
+    diffusion = linear(geometry, fields.viscosity) * geometry.conductance
+    return fields.density * geometry.to_cells(passing, passing) + geometry.to_cells(
+        diffusion, diffusion
+    )

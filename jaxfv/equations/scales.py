@@ -1,0 +1,58 @@
+"""What a solver must know of the physics besides the residual: sizes, inertia and a first guess."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.equations import hydrostatics
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.fields import local
+from jaxfv.equations.state import State, pack, unpack
+
+
+def typical_sizes(model: Discretisation) -> tuple[Array, Array]:
+    """How large each residual's terms are, and each unknown is. Both are (cells, unknowns).
+
+    Divided by these the equations have no units, and errors in all of them compare.
+    """
+    geometry, fluid = model.geometry, model.fluid
+    flux = model.speed * geometry.to_cells(geometry.area, geometry.area) / 2
+    conductance = geometry.to_cells(geometry.conductance, geometry.conductance)
+    force = model.speed * (fluid.density * flux + fluid.viscosity * conductance)
+    one = jnp.ones_like(flux)
+    return (
+        _packed(model, force, flux, flux),
+        _packed(model, model.speed * one, force / flux * model.speed, one),
+    )
+
+
+def inertia(model: Discretisation, values: Array) -> Array:
+    """The factor of each unknown's rate of change, in a time whose unit is L / U."""
+    volume = model.geometry.volume * model.speed / model.length
+    density = local(model, unpack(values, model.dimension)).density
+    frozen = model.free_surface is not None and model.free_surface.frozen
+    return _packed(model, density * volume, 0 * volume, 0 * volume if frozen else volume)
+
+
+@jax.jit
+def first_guess(model: Discretisation) -> Array:
+    """The still layers and their pressure, moving with the mean velocity of the inflow."""
+    geometry, conditions = model.geometry, model.conditions
+    inflow = jnp.maximum(-model.boundary_flux, 0)
+    velocity = inflow @ conditions.velocity / jnp.where(inflow.any(), inflow.sum(), 1)
+    height = hydrostatics.thickness(geometry, hydrostatics.upward(model.gravity))
+    pressure = hydrostatics.hydrostatic_pressure(
+        geometry.centre, height, model.fluid, model.free_surface, model.gravity
+    )
+    if model.closed:
+        pressure -= jnp.average(pressure, weights=geometry.volume)
+    else:
+        opening = conditions.opening * geometry.on_boundary(geometry.area)
+        pressure += jnp.average(conditions.pressure, weights=opening)
+    velocities = jnp.broadcast_to(velocity, geometry.centre.shape)
+    return pack(State(velocities, pressure, model.still_concentration))
+
+
+def _packed(model: Discretisation, velocity: Array, pressure: Array, concentration: Array) -> Array:
+    components = jnp.broadcast_to(velocity[:, None], model.geometry.centre.shape)
+    return pack(State(components, pressure, None if model.free_surface is None else concentration))

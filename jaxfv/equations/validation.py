@@ -1,0 +1,122 @@
+"""Checks that a problem can have a solution. They run on concrete values, also under `jit`."""
+
+import jax
+import numpy as np
+from jax import Array
+from scipy.sparse.csgraph import connected_components
+
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.fields import local, momentum_source
+from jaxfv.equations.state import unpack
+from jaxfv.errors import InputError, place
+from jaxfv.mesh import Topology
+from jaxfv.mesh.quality import check_cells
+from jaxfv.quantities import positive, real
+
+# In a closed domain, this much of the throughput may be missing as an error of quadrature.
+_IMBALANCE = 0.01
+# A wall's velocity may leave its faces by this sine, as a smooth motion does on a faceted wall.
+_LEAVING = 0.2
+
+
+def check_problem(model: Discretisation, topology: Topology) -> None:
+    """Raise an `InputError` that names the first fault found."""
+    check_cells(model.geometry)
+    _check_constants(model)
+    _check_boundary_values(model, topology)
+    _check_way_out(model, topology)
+    surface = model.free_surface
+    if surface is not None and not surface.frozen and np.min(np.asarray(model.boundary_flux)) >= 0:
+        raise InputError(
+            "No inlet or far field brings fluid in, so the steady equations do not say where the "
+            "free surface is. Add an inflow, or hold the layers still with `frozen`."
+        )
+
+
+def check_source(model: Discretisation, values: Array) -> None:
+    """Raise if the user's source is not finite for these unknowns."""
+    if model.source is not None:
+        broken = ~np.isfinite(_source(model, values)).all(axis=1)
+        if broken.any():
+            cell = np.argmax(broken)
+            raise InputError(
+                f"The source is NaN or infinite in cell {cell} "
+                f"at {place(model.geometry.centre[cell])}."
+            )
+
+
+@jax.jit
+def _source(model: Discretisation, values: Array) -> Array:
+    return momentum_source(model, local(model, unpack(values, model.dimension)))
+
+
+def _check_constants(model: Discretisation) -> None:
+    fluids = {"The fluid's": model.fluid}
+    if model.free_surface is not None:
+        fluids["The upper fluid's"] = model.free_surface.above
+        real(model.free_surface.level, "The free surface's level")
+    for whose, fluid in fluids.items():
+        positive(fluid.density, f"{whose} density")
+        positive(fluid.viscosity, f"{whose} viscosity")
+    real(model.gravity, "Gravity")
+    for smoothing in jax.tree.leaves(model.schemes):
+        real(smoothing, "A scheme's parameter")
+
+
+def _check_boundary_values(model: Discretisation, topology: Topology) -> None:
+    conditions = jax.tree.map(np.asarray, model.conditions)
+    boundary = slice(topology.n_interior, None)
+    centre = np.asarray(model.geometry.face_centre)[boundary]
+    for name, values in ("velocity", conditions.velocity), ("pressure", conditions.pressure):
+        broken = ~np.isfinite(values.reshape(len(centre), -1)).all(axis=1)
+        if broken.any():
+            face = int(np.argmax(broken))
+            raise InputError(
+                f"The {name} on {topology.patch_of(face)!r} is NaN or infinite "
+                f"at {place(centre[face])}."
+            )
+    area_vector = np.asarray(model.geometry.area_vector)[boundary]
+    normal = area_vector / np.linalg.norm(area_vector, axis=1, keepdims=True)
+    leaving = (1 - conditions.permeable) * np.abs(np.sum(conditions.velocity * normal, axis=1))
+    for name, faces in topology.patches.items():
+        if (
+            leaving[faces].max()
+            > _LEAVING * np.linalg.norm(conditions.velocity[faces], axis=1).max()
+        ):
+            face = faces.start + np.argmax(leaving[faces])
+            raise InputError(
+                f"The wall {name!r} moves through itself: at {place(centre[face])} its velocity is "
+                f"{place(conditions.velocity[face])} and its normal {place(normal[face])}. A steady "
+                "wall can only slide. Use an inlet, or the frame in which the wall is at rest."
+            )
+
+
+def _check_way_out(model: Discretisation, topology: Topology) -> None:
+    conditions = jax.tree.map(np.asarray, model.conditions)
+    area_vector = np.asarray(model.geometry.area_vector)[topology.n_interior :]
+    flux = conditions.permeable * np.sum(conditions.velocity * area_vector, axis=1)
+    n_regions, region = connected_components(topology.cell_graph, directed=False)
+    opening = np.bincount(region[topology.owner[topology.n_interior :]], conditions.opening)
+    if opening.min() > 0:
+        return
+    if n_regions > 1:
+        cell = np.argmax(region == np.argmin(opening))
+        raise InputError(
+            f"The mesh falls into {n_regions} parts that share no face, and the one with cell "
+            f"{cell} at {place(model.geometry.centre[cell])} has no outlet, so its fluid has no way "
+            "out. Merge the points that the parts should share, or solve them separately."
+        )
+    throughput = np.abs(flux).sum() / 2
+    sliding = np.linalg.norm(conditions.velocity, axis=1) @ np.linalg.norm(area_vector, axis=1)
+    if abs(flux.sum()) > _IMBALANCE * throughput + 1e-12 * sliding:  # round-off in the normals
+        name = max(topology.patches, key=lambda name: abs(flux[topology.patches[name]].sum()))
+        fault = "in with no way out" if flux.sum() < 0 else "out with no way in"
+        raise InputError(
+            f"Fluid flows {fault}: the given velocities, on {name!r} above all, leave a net flux "
+            f"of {abs(flux.sum()):.3g}, and there is no outlet. Add one, or balance the velocities."
+        )
+    if not model.closed:
+        raise InputError(
+            "The far field's stream points into the domain everywhere, so nothing fixes the "
+            "pressure. Make that patch an inlet."
+        )

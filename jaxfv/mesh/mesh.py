@@ -1,0 +1,170 @@
+"""The mesh that users hold: movable points on a fixed topology."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jaxfv.errors import InputError, place
+from jaxfv.mesh import assembly
+from jaxfv.mesh.assembly import Patch, Points
+from jaxfv.mesh.geometry import Geometry, measure
+from jaxfv.mesh.quality import check_cells
+from jaxfv.mesh.ragged import Indices, Ragged, Rows
+from jaxfv.mesh.topology import Topology
+
+_SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]
+_CLOSURE = 1e-8  # a closed cell's area vectors sum to round-off, far below this share of its area
+
+
+class Mesh(eqx.Module):
+    """Polygons or polyhedra with named boundary patches. As a pytree, its one leaf is `points`.
+
+    Make one with `from_cells`, `from_faces` or `box`. A patch is given as a list of faces, each a
+    list of points, or as a test of the face's position such as `lambda x: x[0] < 1e-9`. In order,
+    each patch takes the faces that are not yet taken. Those left over form the patch "unnamed".
+
+    Attributes:
+        points: coordinates, shape (points, dim).
+    """
+
+    points: Array
+    topology: Topology = eqx.field(static=True)
+
+    @classmethod
+    def from_cells(
+        cls, points: ArrayLike, cells: Rows, patches: Mapping[str, Patch] | None = None
+    ) -> "Mesh":
+        """From each cell's points, of either handedness.
+
+        In 2D a cell is any polygon. In 3D it is a tetrahedron, pyramid, prism or hexahedron, with
+        its points in VTK's order. Kinds may be mixed.
+        """
+        coordinates = _coordinates(points)
+        topology = assembly.from_cells(coordinates, Ragged.of(cells, "cells"))
+        return cls(jnp.asarray(coordinates), topology).with_patches(patches or {})._checked()
+
+    @classmethod
+    def from_faces(
+        cls,
+        points: ArrayLike,
+        faces: Rows,
+        owner: ArrayLike,
+        neighbour: ArrayLike,
+        patches: Mapping[str, Patch] | None = None,
+    ) -> "Mesh":
+        """From faces, which describe any polyhedron.
+
+        Interior faces come first, and only they have a `neighbour`. Each face's normal points out
+        of its `owner`: to the right of the edge in 2D, and by the right-hand rule in 3D.
+        """
+        coordinates = _coordinates(points)
+        cells = np.asarray(owner, dtype=int), np.asarray(neighbour, dtype=int)
+        topology = assembly.from_faces(coordinates, Ragged.of(faces, "faces"), *cells)
+        return cls(jnp.asarray(coordinates), topology).with_patches(patches or {})._checked()
+
+    @classmethod
+    def box(cls, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> "Mesh":
+        """Rectangles or bricks between the given grid lines.
+
+        The patches are "left" and "right" in x, "bottom" and "top" in y, "back" and "front" in z.
+        """
+        lines = [np.asarray(line, dtype=float) for line in (x, y, z) if line is not None]
+        for axis, line in zip("xyz", lines, strict=False):
+            if line.ndim != 1 or len(line) < 2 or not np.all(np.diff(line) > 0):
+                raise InputError(f"The grid lines in {axis} must be two or more rising numbers.")
+        grid = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        number = np.arange(grid[..., 0].size).reshape(grid.shape[:-1])
+        patches = {
+            name: grid_cells(number.take(end, axis))
+            for axis in range(len(lines))
+            for name, end in zip(_SIDES[axis], (0, -1), strict=True)
+        }
+        return cls.from_cells(grid.reshape(-1, len(lines)), grid_cells(number), patches)
+
+    def with_points(self, points: Any) -> "Mesh":
+        """The same cells on other points, which may be traced."""
+        points = jnp.asarray(points, dtype=float)
+        if points.shape != self.points.shape:
+            raise InputError(f"The points must have shape {self.points.shape}, not {points.shape}.")
+        return Mesh(points, self.topology)
+
+    def with_patches(self, patches: Mapping[str, Patch]) -> "Mesh":
+        """With further patches, which take their faces from the present ones."""
+        topology = assembly.with_patches(self.topology, np.asarray(self.points), patches)
+        return Mesh(self.points, topology)
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[-1]
+
+    @property
+    def n_cells(self) -> int:
+        return self.topology.n_cells
+
+    @property
+    def patches(self) -> dict[str, int]:
+        """The number of faces in each patch."""
+        return {name: span.stop - span.start for name, span in self.topology.patches.items()}
+
+    def patch_points(self, *patches: str) -> Indices:
+        """The numbers of the points on these patches, in rising order."""
+        return np.unique(self.topology.boundary.take(self.topology.patch_faces(*patches)).values)
+
+    def geometry(self) -> Geometry:
+        """All metrics, as differentiable functions of the points."""
+        return measure(self.points, self.topology.connectivity, self.n_cells)
+
+    @property
+    def cell_centres(self) -> Array:
+        """Shape (cells, dim)."""
+        return self.geometry().centre
+
+    @property
+    def cell_volumes(self) -> Array:
+        """Shape (cells,); areas in 2D."""
+        return self.geometry().volume
+
+    def _checked(self) -> "Mesh":
+        geometry, topology = self.geometry(), self.topology
+        area_vector = np.asarray(geometry.area_vector)
+        gap, surface = np.zeros((2, self.n_cells, self.dimension))
+        for cells, sign in (topology.owner, 1), (topology.neighbour, -1):
+            np.add.at(gap, cells, sign * area_vector[: len(cells)])
+            np.add.at(surface, cells, np.abs(area_vector[: len(cells)]))
+        leaking = np.flatnonzero(np.abs(gap).sum(1) > _CLOSURE * surface.sum(1))
+        if leaking.size:
+            raise InputError(
+                f"The faces of cell {leaking[0]} near {place(geometry.centre[leaking[0]])} do not "
+                "enclose it: a cell there is inverted, or a face is missing or points inwards."
+            )
+        check_cells(geometry)
+        return self
+
+    def __repr__(self) -> str:
+        patches = ", ".join(f"{name} ({faces})" for name, faces in self.patches.items())
+        return f"Mesh of {self.n_cells:,} cells in {self.dimension}D; patches (faces): {patches}"
+
+
+def grid_cells(number: Indices) -> Indices:
+    """The segments, quadrilaterals or hexahedra of a structured block of point numbers."""
+    low, high = slice(None, -1), slice(1, None)
+    square = [(low, low), (high, low), (high, high), (low, high)]
+    corners: list[tuple[slice, ...]] = [(low,), (high,)] if number.ndim == 1 else [*square]
+    if number.ndim == 3:
+        corners = [(*corner, layer) for layer in (low, high) for corner in square]
+    return np.stack([number[corner].ravel() for corner in corners], axis=1)
+
+
+def _coordinates(points: ArrayLike) -> Points:
+    coordinates = np.asarray(points, dtype=float)
+    if coordinates.ndim != 2 or coordinates.shape[1] not in (2, 3):
+        raise InputError(f"The points must have shape (points, 2 or 3), not {coordinates.shape}.")
+    broken = np.flatnonzero(~np.isfinite(coordinates).all(axis=1))
+    if broken.size:
+        raise InputError(f"Point {broken[0]} is {place(coordinates[broken[0]])}: NaN or infinite.")
+    return coordinates

@@ -1,0 +1,103 @@
+"""Which points make each face, and which cells it separates."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.errors import InputError, choices
+from jaxfv.mesh.ragged import Indices, Ragged
+
+
+class Connectivity(NamedTuple):
+    """The topology as plain index arrays. Compiled code takes them as arguments, not constants."""
+
+    owner: Indices  # (faces,)
+    neighbour: Indices  # (interior faces,)
+    edge_face: Indices  # (edges,) the face whose outline the edge belongs to
+    edge_start: Indices  # (edges,) its first point
+    edge_end: Indices  # (edges,) its second point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Topology:
+    """The part of a mesh that never moves. It is static under JAX's transformations.
+
+    Interior faces come first, then the boundary faces, patch by patch. A face's points are ordered
+    so that its area vector points out of its owner: to the right of the edge in 2D, and by the
+    right-hand rule in 3D.
+
+    Attributes:
+        faces: the points of each face.
+        owner: a cell for every face.
+        neighbour: a cell for every interior face.
+        patches: each patch's range among the boundary faces.
+    """
+
+    faces: Ragged
+    owner: Indices
+    neighbour: Indices
+    patches: Mapping[str, slice]
+
+    @cached_property
+    def n_cells(self) -> int:
+        return int(max(self.owner.max(), self.neighbour.max(initial=0))) + 1
+
+    @property
+    def n_interior(self) -> int:
+        return len(self.neighbour)
+
+    @cached_property
+    def boundary(self) -> Ragged:
+        """The points of each boundary face."""
+        return self.faces.take(slice(self.n_interior, None))
+
+    def patch(self, name: str) -> slice:
+        """The patch's range among the boundary faces."""
+        if name not in self.patches:
+            raise InputError(f"The mesh has no patch {name!r}. {choices(str(name), self.patches)}")
+        return self.patches[name]
+
+    def patch_faces(self, *names: str) -> Indices:
+        """The numbers, among the boundary faces, of the faces of these patches."""
+        if not names:
+            raise InputError(f"Name at least one patch. {choices('', self.patches)}")
+        numbers = np.arange(len(self.boundary))
+        return np.concatenate([numbers[self.patch(name)] for name in dict.fromkeys(names)])
+
+    def patch_of(self, boundary_face: int) -> str:
+        """The name of the patch that holds this boundary face."""
+        return next(name for name, span in self.patches.items() if boundary_face < span.stop)
+
+    @cached_property
+    def connectivity(self) -> Connectivity:
+        faces = self.faces
+        arrays = self.owner, self.neighbour, faces.rows, faces.values, faces.successors
+        return Connectivity(*(array.astype(np.int32) for array in arrays))
+
+    @cached_property
+    def cell_graph(self) -> sparse.csr_array:
+        """Which cells share a face: symmetric, with an empty diagonal."""
+        pairs = self.owner[: self.n_interior], self.neighbour
+        half = sparse.csr_array((np.ones(self.n_interior, bool), pairs), (self.n_cells,) * 2)
+        return half + half.T
+
+    @cached_property
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256(repr((self.n_interior, list(self.patches.items()))).encode())
+        for array in self.connectivity:
+            digest.update(array.tobytes())
+        return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Topology) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"Topology({self.n_cells} cells, {len(self.faces)} faces)"

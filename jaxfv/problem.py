@@ -1,0 +1,126 @@
+"""A steady flow problem: the mesh, the fluids, the boundary conditions and the schemes."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import equinox as eqx
+from jax import Array
+
+from jaxfv.boundaries import Boundary
+from jaxfv.errors import InputError, choices
+from jaxfv.fluids import Fluid, FreeSurface
+from jaxfv.mesh import Mesh
+from jaxfv.quantities import Given, given, vector
+from jaxfv.schemes import Schemes
+
+
+class Local(NamedTuple):
+    """The flow in one cell, as a source or an integrand is given it. Read it by name."""
+
+    position: Array  # (dim,)
+    velocity: Array  # (dim,)
+    pressure: Array
+    concentration: Array
+    density: Array
+    viscosity: Array
+
+
+class Problem(eqx.Module):
+    """An immutable pytree, in which every number can be differentiated.
+
+    Args:
+        mesh: the cells and their patches.
+        fluid: the fluid, or the lower of two.
+        boundaries: a condition for every patch, by name.
+        gravity: the acceleration, a vector.
+        free_surface: the upper fluid and its still level.
+        source: a further force per volume: a vector, or a function from a `Local` to one.
+        schemes: the discretisation.
+    """
+
+    mesh: Mesh
+    fluid: Fluid
+    boundaries: dict[str, Boundary]
+    gravity: Array
+    free_surface: FreeSurface | None
+    source: Given | None
+    schemes: Schemes
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        fluid: Fluid,
+        boundaries: Mapping[str, Boundary],
+        *,
+        gravity: Any = None,
+        free_surface: FreeSurface | None = None,
+        source: Any = None,
+        schemes: Schemes | None = None,
+    ) -> None:
+        self.mesh = _require(mesh, Mesh, "mesh")
+        self.fluid = _require(fluid, Fluid, "fluid")
+        self.boundaries = _matched(_require(boundaries, Mapping, "boundaries"), mesh)
+        gravity = [0.0] * mesh.dimension if gravity is None else gravity
+        self.gravity = vector(gravity, mesh.dimension, "Gravity")
+        if free_surface is not None:
+            _require(free_surface, FreeSurface, "free_surface")
+        self.free_surface = free_surface
+        if callable(source):
+            self.source = given(source, "The source")
+        else:
+            self.source = None if source is None else vector(source, mesh.dimension, "The source")
+        self.schemes = Schemes() if schemes is None else _require(schemes, Schemes, "schemes")
+
+    def with_points(self, points: Any) -> "Problem":
+        """The same problem on a mesh whose points have moved. Shape (points, dim)."""
+        return self.replace(mesh=self.mesh.with_points(points))
+
+    def with_boundary(self, patch: str, condition: Boundary) -> "Problem":
+        """The same problem with another condition on one patch."""
+        return self.replace(boundaries={**self.boundaries, patch: condition})
+
+    def replace(self, **changes: Any) -> "Problem":
+        """The same problem with some of the constructor's arguments changed."""
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name in changes.keys() - arguments.keys():
+            raise InputError(f"A problem has no {name!r}. {choices(name, arguments)}")
+        return Problem(**arguments | changes)
+
+    def __repr__(self) -> str:
+        names = ["mesh", "fluid", "free_surface", "gravity"]
+        rows = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        rows |= {f"on {name}": condition for name, condition in self.boundaries.items()}
+        if self.source is not None:
+            rows["source"] = "<function>" if callable(self.source) else self.source
+        parts = (getattr(self.schemes, field.name) for field in fields(self.schemes))
+        rows["schemes"] = ", ".join(type(part).__name__ for part in parts)
+        return "\n".join(["Problem", *(f"  {name}: {value}" for name, value in rows.items())])
+
+
+def _require(value: Any, kind: type, name: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"`{name}` must be a {kind.__name__}, not {type(value).__name__}.")
+    return value
+
+
+def _matched(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, Boundary]:
+    """Exactly one valid condition for each patch."""
+    kinds = "Inlet(velocity), Outlet(), Wall(), Slip() or FarField(velocity)"
+    for name, condition in boundaries.items():
+        if name not in mesh.patches:
+            raise InputError(
+                f"Unknown boundary {name!r}: the mesh has no such patch. "
+                f"{choices(str(name), mesh.patches)}"
+            )
+        if not isinstance(condition, Boundary):
+            raise InputError(f"The condition on {name!r} must be {kinds}, not {condition!r}.")
+    missing = [
+        f"{name!r} ({n} faces)" for name, n in mesh.patches.items() if name not in boundaries
+    ]
+    if missing:
+        raise InputError(
+            f"A boundary condition is missing for patch {', '.join(missing)}. "
+            "Each patch needs one: an inlet, outlet, wall, slip or far field."
+        )
+    return dict(boundaries)

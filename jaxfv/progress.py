@@ -1,0 +1,43 @@
+"""A progress line for terminals, notebooks and log files."""
+
+import sys
+import time
+from typing import Any
+
+from jaxfv.solvers.newton import Step
+
+
+class ProgressLine:
+    """Shows the latest Newton step: in place in a terminal or notebook, else one line each."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+        self._display: Any = None
+        self._is_open = False
+
+    def __call__(self, step: Step) -> None:
+        text = (
+            f"Newton step {step.number:3d}   residual {step.residual:.1e}   "
+            f"pseudo-time step {step.pseudo_time_step:.1e}   {time.monotonic() - self._start:4.0f} s"
+        )
+        if _in_notebook():
+            from IPython.display import Pretty, display
+
+            if self._display is None:
+                self._display = display(Pretty(text), display_id=True)
+            else:
+                self._display.update(Pretty(text))
+        else:
+            self._is_open = sys.stderr.isatty()
+            sys.stderr.write(f"\r{text}" if self._is_open else f"{text}\n")
+            sys.stderr.flush()
+
+    def close(self) -> None:
+        """End the line, so that what follows starts on a new one."""
+        if self._is_open:
+            sys.stderr.write("\n")
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

@@ -1,0 +1,84 @@
+"""Users' numbers and functions as pytree leaves, checked as early as their values are known."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+
+from jaxfv.errors import InputError
+
+Given = Array | Callable[..., Any]
+
+
+def real(value: Any, what: str) -> Array:
+    """A finite float64 array. `what` names it in errors; traced values are checked by `solve`."""
+    leaves = jax.tree.leaves(value, is_leaf=lambda leaf: leaf is None)
+    if any(isinstance(leaf, Tracer) for leaf in leaves):
+        return jnp.asarray(value, dtype=float)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must consist of real numbers, not {value!r}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} is NaN or infinite: {value}.")
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(array.astype(float))
+
+
+def scalar(value: Any, what: str) -> Array:
+    """One finite number."""
+    number = real(value, what)
+    if number.ndim:
+        raise InputError(f"{what} must be one number, not an array of shape {number.shape}.")
+    return number
+
+
+def positive(value: Any, what: str) -> Array:
+    """One number above zero."""
+    number = scalar(value, what)
+    if not isinstance(number, Tracer) and float(number) <= 0:
+        state = "negative" if float(number) < 0 else "zero"
+        raise InputError(f"{what} is {state} ({float(number):g}); it must be positive.")
+    return number
+
+
+def vector(value: Any, dimension: int, what: str) -> Array:
+    """One finite vector of the mesh's dimension."""
+    components = real(value, what)
+    if components.shape != (dimension,):
+        raise InputError(
+            f"{what} must have {dimension} components on this {dimension}D mesh; "
+            f"its shape is {components.shape}."
+        )
+    return components
+
+
+def given(value: Any, what: str) -> Given:
+    """Numbers, or a function wrapped so that it can sit in a pytree."""
+    if not callable(value):
+        return real(value, what)
+    is_pytree = isinstance(value, eqx.Module | jax.tree_util.Partial)
+    return value if is_pytree else jax.tree_util.Partial(value)
+
+
+def pointwise(function: Callable[..., Any], where: Any, shape: tuple[int, ...], what: str) -> Array:
+    """A user's function of one place, at each of the places in `where`."""
+    try:
+        values = jax.vmap(lambda one: jnp.asarray(function(one), dtype=float))(where)
+    except (IndexError, TypeError) as error:
+        raise InputError(
+            f"{what} could not be evaluated. The function is called for one place at a time, so a "
+            "position x has the coordinates x[0], x[1]; and it must use jax.numpy, with jnp.where "
+            f"for `if`. It raised: {str(error).splitlines()[0]}"
+        ) from error
+    if values.shape[1:] != shape:
+        wanted = f"{shape[0]} components" if shape else "one number"
+        raise InputError(f"{what} must be {wanted}; the function gave shape {values.shape[1:]}.")
+    return values

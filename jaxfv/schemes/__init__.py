@@ -1,0 +1,38 @@
+"""Interpolation, gradients, convection and sources: the pieces that equations are written in."""
+
+import equinox as eqx
+
+from jaxfv.errors import InputError
+from jaxfv.schemes.convection import HRIC, QUICK, Central, ConvectionScheme, Upwind, VanAlbada
+from jaxfv.schemes.source_forms import C1, C2, SourceForm
+
+__all__ = ["C1", "C2", "HRIC", "QUICK", "Central", "Schemes", "Upwind", "VanAlbada"]
+
+
+class Schemes(eqx.Module):
+    """The choice of discretisation.
+
+    Attributes:
+        momentum: `QUICK()`, `Central()` or `Upwind()`.
+        concentration: `HRIC()`, `VanAlbada()` or `Upwind()`.
+        source: `C2()` or `C1()`, the form of gravity and the user's source in the cell balance.
+    """
+
+    momentum: ConvectionScheme = eqx.field(default_factory=QUICK)
+    concentration: ConvectionScheme = eqx.field(default_factory=HRIC)
+    source: SourceForm = eqx.field(default_factory=C2)
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.momentum, ConvectionScheme) or isinstance(
+            self.momentum, HRIC | VanAlbada
+        ):
+            raise InputError(
+                f"The momentum scheme must be QUICK(), Central() or Upwind(), not {self.momentum!r}."
+            )
+        if not isinstance(self.concentration, ConvectionScheme):
+            raise InputError(
+                "The concentration scheme must be HRIC(), VanAlbada() or Upwind(), "
+                f"not {self.concentration!r}."
+            )
+        if not isinstance(self.source, SourceForm):
+            raise InputError(f"The source form must be C2() or C1(), not {self.source!r}.")

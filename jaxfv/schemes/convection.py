@@ -1,0 +1,143 @@
+"""Convection schemes, as values, and the convective term that uses them."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.mesh import Geometry
+from jaxfv.quantities import positive
+from jaxfv.schemes import smooth
+from jaxfv.schemes.gradient import Field
+from jaxfv.tensors import dot, times
+
+# HRIC's sqrt|cos theta| has an infinite slope at 0. This rounds it over about six degrees.
+_COSINE_WIDTH = 0.1
+
+
+class Upstream(NamedTuple):
+    """A field on each face, as seen from an upwind cell U towards the downwind cell D."""
+
+    jump: Array  # a_D - a_U
+    gradient: Array  # grad a_U
+    span: Array  # x_D - x_U
+    weight: Array  # the face's share of the way from U to D
+    skew_correction: Array
+    normal: Array
+
+    @property
+    def slope(self) -> Array:
+        """grad a_U . (x_D - x_U)."""
+        return dot(self.gradient, self.span)
+
+    @property
+    def upwind_jump(self) -> Array:
+        """The jump into U, from a cell imagined as far behind it as D is ahead."""
+        return 2 * self.slope - self.jump
+
+
+class ConvectionScheme(eqx.Module):
+    """A rule for the value that a flux carries through a face."""
+
+    @abstractmethod
+    def __call__(self, side: Upstream) -> Array:
+        """a_F - a_U: the face value's correction to the upwind cell's."""
+
+
+class Upwind(ConvectionScheme):
+    """The upwind cell's value. First order, and bounded."""
+
+    def __call__(self, side: Upstream) -> Array:
+        return jnp.zeros_like(side.jump)
+
+
+class Central(ConvectionScheme):
+    """Linear interpolation. Second order, and apt to wiggle above a cell Peclet number of 2."""
+
+    def __call__(self, side: Upstream) -> Array:
+        return times(side.weight, side.jump) + side.skew_correction
+
+
+class QUICK(ConvectionScheme):
+    """The parabola that has a_U, a_D and grad a_U."""
+
+    def __call__(self, side: Upstream) -> Array:
+        curvature = side.jump - side.slope
+        return Central()(side) - times(side.weight * (1 - side.weight), curvature)
+
+
+class VanAlbada(ConvectionScheme):
+    """A second-order scheme for the concentration, with van Albada's limiter.
+
+    Args:
+        smoothing: jumps of the concentration below this are not limited.
+    """
+
+    smoothing: Array
+
+    def __init__(self, smoothing: float | Array = 0.01) -> None:
+        self.smoothing = positive(smoothing, "The smoothing of VanAlbada")
+
+    def __call__(self, side: Upstream) -> Array:
+        return side.weight * smooth.van_albada(side.upwind_jump, side.jump, self.smoothing)
+
+
+class HRIC(ConvectionScheme):
+    """The compressive scheme for the concentration: sqrt|cos theta| minmod(dU, dD).
+
+    theta is the angle between grad c and the face's normal. HRIC's usual blend by the Courant
+    number is left out, since it would make the steady flow depend on the pseudo-time step.
+
+    Args:
+        smoothing: jumps of the concentration well below this are upwinded.
+    """
+
+    smoothing: Array
+
+    def __init__(self, smoothing: float | Array = 0.02) -> None:
+        self.smoothing = positive(smoothing, "The smoothing of HRIC")
+
+    def __call__(self, side: Upstream) -> Array:
+        steepness = dot(side.gradient, side.gradient) + self.smoothing**2 / dot(
+            side.span, side.span
+        )
+        cosine_squared = dot(side.gradient, side.normal) ** 2 / steepness
+        alignment = jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
+        return alignment * smooth.minmod(side.upwind_jump, side.jump, self.smoothing)
+
+
+class Deferred(ConvectionScheme):
+    """Another scheme's values with upwind's derivatives, which reach face neighbours only."""
+
+    scheme: ConvectionScheme
+
+    def __call__(self, side: Upstream) -> Array:
+        return jax.lax.stop_gradient(self.scheme(side))
+
+
+def carried(
+    geometry: Geometry, flux: Array, width: Array, field: Field, scheme: ConvectionScheme
+) -> Array:
+    """flux (a_F - a_P) on each face. The upwind switch is rounded over fluxes of `width`.
+
+    A boundary face carries its boundary value.
+    """
+    skew, normal = field.skew_correction(geometry), geometry.normal
+    span, weight = geometry.span, geometry.weight
+    forward = Upstream(field.jump, geometry.at_owner(field.gradient), span, weight, skew, normal)
+    backward = Upstream(
+        -field.jump, geometry.at_neighbour(field.gradient), -span, 1 - weight, skew, normal
+    )
+    outwards = (flux + smooth.magnitude(flux, width)) / 2
+    interior = times(outwards, scheme(forward)) + times(
+        flux - outwards, field.jump + scheme(backward)
+    )
+    return geometry.with_boundary(interior, geometry.on_boundary(times(flux, field.jump)))
+
+
+def convection(geometry: Geometry, flux: Array, field: Field, carried: Array) -> Array:
+    """v.grad a over each cell, as sum(flux (a_F - a_cell)), from the result of `carried`."""
+    return geometry.to_cells(carried, times(flux, field.jump) - carried)

@@ -1,0 +1,72 @@
+"""Cell gradients from the jumps across faces, and the face values and gradients that follow."""
+
+import equinox as eqx
+import jax
+from jax import Array
+
+from jaxfv.mesh import Geometry
+from jaxfv.schemes.interpolation import linear
+from jaxfv.tensors import dot, inverse, matmul, outer, times
+
+
+class Field(eqx.Module):
+    """A scalar or vector field with what the schemes need of it."""
+
+    cell: Array  # (cells, ...)
+    jump: Array  # (faces, ...) a_N - a_P, where N is the face's centre on the boundary
+    gradient: Array  # (cells, ..., dim)
+
+    def on_faces(self, geometry: Geometry) -> Array:
+        """linear(a) + linear(grad a).skew: the value at each face's centre."""
+        aligned = geometry.at_owner(self.cell) + times(geometry.weight, self.jump)
+        return aligned + self.skew_correction(geometry)
+
+    def skew_correction(self, geometry: Geometry) -> Array:
+        """The change from the line PN to the face's centre."""
+        return dot(linear(geometry, self.gradient), geometry.skew)
+
+    def defect(self, geometry: Geometry) -> Array:
+        """a_N - a_P - linear(grad a).d: the part of the jump that the cell gradients miss."""
+        return self.jump - dot(linear(geometry, self.gradient), geometry.span)
+
+    def face_gradient(self, geometry: Geometry) -> Array:
+        """linear(grad a) + defect S / S.d, which reproduces the jump on non-orthogonal faces."""
+        across = times(1 / dot(geometry.area_vector, geometry.span), geometry.area_vector)
+        return linear(geometry, self.gradient) + outer(self.defect(geometry), across)
+
+    def with_frozen_gradient(self) -> "Field":
+        """The same values, with a gradient that differentiation treats as a constant."""
+        return Field(self.cell, self.jump, jax.lax.stop_gradient(self.gradient))
+
+
+class Reconstruction(eqx.Module):
+    """Green-Gauss on the jumps, grad a = M^-1 sum(w S (a_N - a_P)) with M = sum(w S (x) d).
+
+    w is lambda for the owner and 1 - lambda for the neighbour. M is the cell's volume on an
+    orthogonal mesh, and makes the gradient exact for linear fields on every mesh.
+
+    A boundary condition states the jump over some `reach` from the owner's centre: to the face's
+    centre for a given value, along the normal for a zero gradient, and next to nothing where the
+    value is extrapolated. The gradient supplies the rest of the way to the face's centre.
+    """
+
+    inverse_metric: Array  # (cells, dim, dim)
+    rest: Array  # (boundary faces, dim) d - reach
+
+    def __init__(self, geometry: Geometry, reach: Array) -> None:
+        spans = geometry.with_boundary(geometry.span, reach)
+        self.inverse_metric = inverse(_green_gauss(geometry, spans))
+        self.rest = geometry.on_boundary(geometry.span) - reach
+
+    def __call__(self, geometry: Geometry, cell: Array, jump: Array, boundary_jump: Array) -> Field:
+        """The field that has `jump` on interior faces and `boundary_jump` over the reach."""
+        total = _green_gauss(geometry, geometry.with_boundary(jump, boundary_jump))
+        gradient = matmul(total, self.inverse_metric)
+        to_face = boundary_jump + dot(geometry.next_to_boundary(gradient), self.rest)
+        return Field(cell, geometry.with_boundary(jump, to_face), gradient)
+
+
+def _green_gauss(geometry: Geometry, jump: Array) -> Array:
+    """sum(w jump (x) S) in each cell."""
+    term = outer(jump, geometry.area_vector)
+    return geometry.to_cells(times(geometry.weight, term), times(1 - geometry.weight, term))

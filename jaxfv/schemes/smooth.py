@@ -1,0 +1,42 @@
+"""Smooth stand-ins for kinked functions, so that Newton converges and derivatives exist.
+
+`width` is the range of the argument over which the kink is rounded.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def magnitude(x: Array, width: Array | float) -> Array:
+    """|x| as sqrt(x^2 + width^2)."""
+    return jnp.sqrt(x * x + width * width)
+
+
+def ramp(x: Array, width: Array | float) -> Array:
+    """max(x, 0), which it approaches exponentially."""
+    return width * jax.nn.softplus(x / width)
+
+
+def step(x: Array) -> Array:
+    """Exactly 0 below x = -1 and 1 above x = 1, and twice differentiable everywhere."""
+    t = jnp.clip((x + 1) / 2, 0, 1)
+    return t**3 * (10 - 15 * t + 6 * t * t)
+
+
+def minmod(a: Array, b: Array, width: Array | float) -> Array:
+    """The smaller of two slopes that agree in sign, and 0 if they disagree.
+
+    Written as a b / max(|a|, |b|) (sign a + sign b) / 2. Unlike a rounded minimum, this is exactly
+    0 where either slope is, so it makes no overshoot at the foot of a front. Slopes well below
+    `width` give 0 too.
+    """
+    size_a, size_b = magnitude(a, width), magnitude(b, width)
+    larger = (size_a + size_b + magnitude(size_a - size_b, width) - width) / 2
+    return a * b / larger * (a / size_a + b / size_b) / 2
+
+
+def van_albada(a: Array, b: Array, width: Array | float) -> Array:
+    """A mean of two slopes that leans to the smaller one."""
+    weight_a, weight_b = b * b + width * width, a * a + width * width
+    return (weight_a * a + weight_b * b) / (weight_a + weight_b)

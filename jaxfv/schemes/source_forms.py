@@ -1,0 +1,35 @@
+"""Kühl and Rung's two ways to integrate a momentum source over a cell."""
+
+from abc import abstractmethod
+
+import equinox as eqx
+from jax import Array
+
+from jaxfv.mesh import Geometry
+from jaxfv.tensors import dot, times
+
+
+class SourceForm(eqx.Module):
+    """A rule for the integral of a source q over each cell."""
+
+    @abstractmethod
+    def __call__(self, geometry: Geometry, in_cells: Array, on_faces: Array) -> Array:
+        """The integral, (cells, dim), from q in the cells and on the faces."""
+
+
+class C1(SourceForm):
+    """The midpoint rule, q_P V. It stirs a fluid at rest where the density jumps."""
+
+    def __call__(self, geometry: Geometry, in_cells: Array, on_faces: Array) -> Array:
+        return times(geometry.volume, in_cells)
+
+
+class C2(SourceForm):
+    """sum((x_F - x_P).q_F S), which a hydrostatic pressure balances exactly."""
+
+    def __call__(self, geometry: Geometry, in_cells: Array, on_faces: Array) -> Array:
+        lever = geometry.lever
+        return geometry.to_cells(
+            times(dot(lever, on_faces), geometry.area_vector),
+            times(dot(geometry.span - lever, on_faces), geometry.area_vector),
+        )

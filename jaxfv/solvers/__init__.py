@@ -1,0 +1,1 @@
+"""Newton, Krylov and preconditioners. They are given a residual, and know no physics."""

@@ -1,0 +1,72 @@
+"""A root as a differentiable function of the parameters, by the implicit function theorem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxfv.solvers.graph import CellGraph
+from jaxfv.solvers.host import host_call
+from jaxfv.solvers.linearised import Linearised
+from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.system import Equations, System, Vector
+
+UNUSED = -1.0  # fills a history up to the fixed length that compiled code needs
+
+
+@dataclass(frozen=True, eq=False)
+class RootFinder:
+    """What is static in a solve.
+
+    Attributes:
+        shape: (cells, unknowns).
+        iterate: from concrete parameters and a restart, or None, to the root and its history.
+    """
+
+    equations: Equations
+    graph: CellGraph
+    settings: Newton
+    shape: tuple[int, int]
+    iterate: Callable[[Any, Any], tuple[Vector, list[float]]]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def root(finder: RootFinder, parameters: Any, restart: Array | None) -> tuple[Array, Array]:
+    """u with R(parameters, u) = 0, and the padded history of its residual."""
+    length = finder.settings.max_steps + 1
+
+    def iterate(parameters: Any, restart: Any) -> tuple[Vector, Vector]:
+        values, history = finder.iterate(parameters, restart)
+        return values, np.pad(history, (0, length - len(history)), constant_values=UNUSED)
+
+    values, history = host_call(iterate, (finder.shape, (length,)), parameters, restart)
+    return values, history
+
+
+@root.defjvp
+def _root_jvp(finder: RootFinder, primals: Any, tangents: Any) -> Any:
+    """du = -J^-1 dR. JAX transposes this for the adjoint, and differentiates it again at need."""
+    parameters, residual = primals[0], finder.equations.residual
+    values, history = root(finder, *primals)
+    _, change = jax.jvp(lambda p: residual(p, values), (parameters,), (tangents[0],))
+
+    def product(step: Array) -> Array:
+        return jax.jvp(partial(residual, parameters), (values,), (step,))[1]
+
+    def solver(method: Callable[[Linearised, Vector], tuple[Vector, list[float]]]) -> Any:
+        def on_host(parameters: Any, values: Any, right_side: Any) -> list[Vector]:
+            system = System(finder.equations, parameters, finder.graph)
+            linearised = Linearised(system, np.asarray(values), finder.settings)
+            return [method(linearised, np.asarray(right_side))[0]]
+
+        return lambda _, b: host_call(on_host, (finder.shape,), parameters, values, b)[0]
+
+    tangent = jax.lax.custom_linear_solve(
+        product, -change, solver(Linearised.solve), solver(Linearised.solve_transposed)
+    )
+    return (values, history), (tangent, jnp.zeros_like(history))

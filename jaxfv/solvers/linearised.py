@@ -1,0 +1,76 @@
+"""Solves with the exact Jacobian at a root: the tangent, and with its transpose the adjoint."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.errors import ConvergenceError, InputError
+from jaxfv.solvers.krylov import gmres
+from jaxfv.solvers.preconditioner import Preconditioner
+from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.system import Operator, System, Vector
+
+# The preconditioner keeps the inertia of this long a pseudo-time step. It gives every pivot a
+# value where the compact Jacobian alone has none, and is too small to slow GMRES.
+_TIME_STEP = 1e6
+
+
+class Linearised:
+    """J = dR/du at `values`. Arrays are (cells, unknowns), unscaled; solves return a history."""
+
+    def __init__(self, system: System, values: Vector, settings: Newton) -> None:
+        self._system, self._values, self._settings = system, values, settings
+
+    def solve(self, right_side: Vector) -> tuple[Vector, list[float]]:
+        """x from J x = right_side."""
+        system = self._system
+        x, history = self._solve(
+            "tangent",
+            system.jacobian(self._values),
+            lambda x: self._preconditioner.solve(x),
+            right_side.ravel() / system.equation_size,
+        )
+        return (x * system.unknown_size).reshape(system.shape), history
+
+    def solve_transposed(self, right_side: Vector) -> tuple[Vector, list[float]]:
+        """x from J^T x = right_side."""
+        system = self._system
+        x, history = self._solve(
+            "adjoint",
+            system.transposed_jacobian(self._values),
+            lambda x: self._preconditioner.solve_transposed(x),
+            right_side.ravel() * system.unknown_size,
+        )
+        return (x / system.equation_size).reshape(system.shape), history
+
+    @cached_property
+    def _preconditioner(self) -> Preconditioner:
+        shift = sparse.diags_array(self._system.inertia(self._values) / _TIME_STEP)
+        matrix = self._system.compact_jacobian(self._values) + shift
+        return self._settings.preconditioner(matrix, self._system.graph)
+
+    def _solve(
+        self, name: str, operator: Operator, precondition: Operator, right_side: Vector
+    ) -> tuple[Vector, list[float]]:
+        if not np.isfinite(right_side).all():
+            cell = np.argmin(np.isfinite(right_side)) // self._system.shape[1]
+            raise InputError(
+                f"The {name}'s source is NaN or infinite in cell {cell}: the objective or an input "
+                "has no derivative there. A square root or a norm of zero is the usual cause."
+            )
+        tolerance, limit = self._settings.linear_tolerance, self._settings.max_linear_iterations
+        singular = "The flow may be at a limit of stability, where it has no derivative"
+        try:
+            x, history, converged = gmres(operator, right_side, precondition, tolerance, limit)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"The {name}'s matrix is singular. {singular}.", [1]) from error
+        if not converged:
+            raise ConvergenceError(
+                f"The {name} did not converge: after {len(history) - 1} GMRES iterations its "
+                f"relative residual is {history[-1]:.1e}, and the tolerance is {tolerance:.0e}. "
+                f"Raise the solver's max_linear_iterations from {limit}. {singular}; then try more "
+                "viscosity or a finer mesh.",
+                history,
+            )
+        return x, history

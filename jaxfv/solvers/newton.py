@@ -1,0 +1,173 @@
+"""Newton-Krylov with pseudo-time continuation."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.errors import ConvergenceError
+from jaxfv.solvers.krylov import LinearSolution, gmres
+from jaxfv.solvers.preconditioner import Preconditioner
+from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.system import WORST_ROUND_OFF, System, Vector
+
+logger = logging.getLogger("jaxfv")
+
+_CONTRACTION = 0.7  # the time step is steered so that a Newton step leaves this share of its error
+_GROWTH, _SHRINK = 3.0, 0.5  # the most that the time step changes after a step that was taken
+_CUT = 0.25  # of the time step after one that was not
+_FRACTIONS = (1.0, 0.5, 0.25)  # of a Newton step, tried in turn
+_CLEAR_FALL = 0.1  # a step that leaves less than this share of the residual itself is always taken
+_STEADY = 1e12  # a time step whose inertia is lost in round-off
+_SHORTEST = 1e-12  # a time step below which the march has stalled
+_LOOSE, _TIGHT = 1e-2, 1e-4  # the range of a Newton step's linear tolerance
+_STEP_ITERATIONS = 60  # of GMRES in one Newton step; beyond it a shorter time step is cheaper
+_NEARLY_LINEAR = 0.2  # after a contraction below this, the factorisation is still of use
+_AGEING = 1.5  # until GMRES takes this many times its first iterations per digit
+_NOISE = 100  # a residual within this factor of round-off tells nothing about the flow's size
+
+
+class Step(NamedTuple):
+    """What a progress callback is told after each Newton step."""
+
+    number: int
+    residual: float  # relative to a cold start's
+    pseudo_time_step: float
+    linear_iterations: int
+
+
+def newton(
+    system: System,
+    cold_start: Vector,
+    restart: Vector | None,
+    settings: Newton,
+    report: Callable[[Step], None],
+) -> tuple[Vector, list[float]]:
+    """The root, and the history of the residual relative to that of `cold_start`.
+
+    Takes implicit Euler steps in a growing pseudo-time, with one Newton iteration each. A
+    `restart` begins with plain Newton steps, and falls back on pseudo-time if they fail.
+    """
+    reference, noise = _norm(system.residual(cold_start)), system.round_off(cold_start)
+    if reference <= _NOISE * noise:  # a fluid at rest: measure against the terms that cancel
+        reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
+    highest_floor = max(WORST_ROUND_OFF * reference, _NOISE * noise)
+
+    if restart is None:
+        march = _March(system, settings, cold_start, settings.pseudo_time_step)
+    else:
+        march = _March(system, settings, restart, _STEADY)
+    history = [_norm(march.residual) / reference]
+    while True:
+        floor = min(system.round_off(march.values), highest_floor)
+        goal = max(settings.tolerance, floor / reference)
+        if history[-1] <= goal:
+            return march.values, history
+        if len(history) > settings.max_steps or not march.time_step > _SHORTEST:
+            raise _failure(history, settings, restarted=restart is not None)
+        time_step = march.time_step
+        accuracy = np.clip(max(history[-1], goal / history[-1] / 10), _TIGHT, _LOOSE)
+        iterations = march.step(accuracy)
+        history.append(_norm(march.residual) / reference)
+        step = Step(len(history) - 1, history[-1], time_step, iterations)
+        logger.debug("%s", step)
+        report(step)
+
+
+class _March:
+    """The iterate, the pseudo-time step, and the factorisation that steps share while it serves."""
+
+    def __init__(self, system: System, settings: Newton, values: Vector, time_step: float) -> None:
+        self.values, self.residual, self.time_step = values, system.residual(values), time_step
+        self._system, self._set_up = system, settings.preconditioner
+        self._preconditioner: Preconditioner | None = None
+        self._first_effort = 0.0
+
+    def step(self, accuracy: float) -> int:
+        """Take one step if it helps, and adapt the time step. Returns GMRES's iterations."""
+        shift = self._system.inertia(self.values) / self.time_step
+        is_fresh = self._preconditioner is None
+        try:
+            preconditioner = self._preconditioner or self._factorise(shift)
+        except np.linalg.LinAlgError:
+            self.time_step = min(self.time_step, 1) * _CUT
+            return 0
+        jacobian = self._system.jacobian(self.values)
+        solution = gmres(
+            lambda x: jacobian(x) + shift * x,
+            -self.residual,
+            preconditioner.solve,
+            accuracy,
+            _STEP_ITERATIONS,
+        )
+        contraction, was_taken = self._backtrack(solution.x, shift, preconditioner)
+
+        if contraction < 1:
+            growth = min(_CONTRACTION / max(contraction, np.finfo(float).eps), _GROWTH)
+            self.time_step = min(self.time_step * growth, _STEADY)
+        else:  # only a step below one crossing of the domain holds the flow back
+            self.time_step = min(self.time_step, 1) * (_SHRINK if was_taken else _CUT)
+        if is_fresh:
+            self._first_effort = _effort(solution)
+        is_useful = (
+            contraction < _NEARLY_LINEAR and _effort(solution) <= _AGEING * self._first_effort
+        )
+        self._preconditioner = preconditioner if is_useful else None
+        return len(solution.history) - 1
+
+    def _factorise(self, shift: Vector) -> Preconditioner:
+        matrix = self._system.compact_jacobian(self.values) + sparse.diags_array(shift)
+        return self._set_up(matrix, self._system.graph)
+
+    def _backtrack(
+        self, direction: Vector, shift: Vector, preconditioner: Preconditioner
+    ) -> tuple[float, bool]:
+        """Move by the longest fraction that lessens the error. Gives the full step's contraction.
+
+        The judge is the unsteady residual, since the steady one rightly rises while waves travel.
+        It is measured through the preconditioner, as a distance from the root (Deuflhard's natural
+        monotonicity): a free surface makes large residuals in the light fluid that mean little.
+        """
+        error, size = _norm(preconditioner.solve(self.residual)), _norm(self.residual)
+        contractions = []
+        for fraction in _FRACTIONS:
+            values = self._system.moved(self.values, fraction * direction)
+            residual = self._system.residual(values)
+            unsteady = residual + fraction * shift * direction
+            natural = _norm(preconditioner.solve(unsteady)) / error
+            contractions.append(min(natural, _norm(unsteady) / size / _CLEAR_FALL))
+            if contractions[-1] < 1:
+                self.values, self.residual = values, residual
+                return contractions[0], True
+        return np.inf, False
+
+
+def _effort(solution: LinearSolution) -> float:
+    """GMRES iterations per digit gained."""
+    digits = -np.log10(np.clip(solution.history[-1], np.finfo(float).eps, 0.99))
+    return float(len(solution.history) / digits)
+
+
+def _norm(vector: Vector) -> float:
+    with np.errstate(over="ignore"):  # a wild trial step is simply not taken
+        return float(np.linalg.norm(vector))
+
+
+def _failure(history: list[float], settings: Newton, *, restarted: bool) -> ConvergenceError:
+    if len(history) > 1 and history[-1] <= min(history[:-1]) and len(history) > settings.max_steps:
+        advice = f"It was still falling: raise the solver's max_steps from {settings.max_steps}."
+    else:
+        advice = (
+            "There may be no steady flow, as with vortex shedding or breaking waves. Try "
+            + ("a cold start, " if restarted else "")
+            + "a restart from a flow with more viscosity, upwind schemes, a finer mesh, "
+            "or a smaller pseudo_time_step."
+        )
+    return ConvergenceError(
+        f"The flow did not converge: after {len(history) - 1} Newton steps its relative residual "
+        f"is {history[-1]:.1e} (lowest {np.nanmin(history):.1e}), and the tolerance is "
+        f"{settings.tolerance:.0e}. {advice}",
+        history,
+    )

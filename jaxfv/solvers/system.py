@@ -1,0 +1,122 @@
+"""A nonlinear system as the solvers see it: scaled NumPy vectors in, compiled JAX behind."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+from scipy import sparse
+
+from jaxfv.solvers.graph import CellGraph
+
+Vector = NDArray[np.float64]
+Operator = Callable[[Vector], Vector]
+Residual = Callable[[Any, Array], Array]
+
+# A few units in the last place: a residual's own arithmetic adds to the rounding of its input.
+_ROUND_OFF = 2 * np.finfo(float).eps
+# Round-off excuses no relative residual above this: beyond it the solution is running away.
+WORST_ROUND_OFF = 1e-8
+
+
+class Equations(NamedTuple):
+    """Pure JAX functions of (parameters, unknowns). Arrays have shape (cells, unknowns).
+
+    Attributes:
+        residual: what is to vanish.
+        compact: a residual whose Jacobian is near the exact one and stays within the cell graph.
+        inertia: the factor of each unknown's rate of change in pseudo-time.
+        sizes: of the parameters alone; the typical size of each equation and of each unknown.
+    """
+
+    residual: Residual
+    compact: Residual
+    inertia: Residual
+    sizes: Callable[[Any], tuple[Array, Array]]
+
+
+class System:
+    """Equations at fixed parameters, each equation and unknown divided by its typical size.
+
+    Unknowns are passed as they are, (cells, unknowns). Residuals and steps are flat and scaled.
+    """
+
+    def __init__(self, equations: Equations, parameters: Any, graph: CellGraph) -> None:
+        self.graph = graph
+        self._equations, self._parameters = equations, jax.device_put(parameters)
+        rows, columns = _evaluate(equations.sizes, self._parameters)
+        self.shape: tuple[int, int] = rows.shape
+        self.equation_size, self.unknown_size = _flat(rows), _flat(columns)
+
+    def residual(self, values: Vector) -> Vector:
+        residual = _evaluate(self._equations.residual, self._parameters, values)
+        return _flat(residual) / self.equation_size
+
+    def inertia(self, values: Vector) -> Vector:
+        inertia = _evaluate(self._equations.inertia, self._parameters, values)
+        return _flat(inertia) * self.unknown_size / self.equation_size
+
+    def moved(self, values: Vector, step: Vector) -> Vector:
+        return values + self._shaped(step * self.unknown_size)
+
+    def jacobian(self, values: Vector) -> Operator:
+        """The exact Jacobian's product with a vector, by forward-mode differentiation."""
+        product = partial(_tangent, self._equations.residual, self._parameters, values)
+        return lambda x: _flat(product(self._shaped(x * self.unknown_size))) / self.equation_size
+
+    def transposed_jacobian(self, values: Vector) -> Operator:
+        """The product with its transpose, by reverse-mode differentiation."""
+        product = partial(_cotangent, self._equations.residual, self._parameters, values)
+        return lambda x: _flat(product(self._shaped(x / self.equation_size))) * self.unknown_size
+
+    def round_off(self, values: Vector) -> float:
+        """The norm of the residual that is left at best, near these values."""
+        return round_off(self.jacobian(values), values.ravel() / self.unknown_size)
+
+    def compact_jacobian(self, values: Vector) -> sparse.bsr_array:
+        """The compact Jacobian, from one product for each colour and unknown."""
+        product = partial(_tangent, self._equations.compact, self._parameters, values)
+        pattern, colours = self.graph.pattern, self.graph.colours
+        n_cells, n_unknowns = self.shape
+        rows = np.repeat(np.arange(n_cells), np.diff(pattern.indptr))
+        blocks = np.empty((pattern.nnz, n_unknowns, n_unknowns))
+        for colour in range(colours.max() + 1):
+            entries = np.flatnonzero(colours[pattern.indices] == colour)
+            for unknown in range(n_unknowns):
+                seed = np.zeros(self.shape)
+                seed[colours == colour, unknown] = 1
+                blocks[entries, :, unknown] = np.asarray(product(seed))[rows[entries]]
+        blocks /= self._shaped(self.equation_size)[rows, :, None]
+        blocks *= self._shaped(self.unknown_size)[pattern.indices, None, :]
+        return sparse.bsr_array((blocks, pattern.indices, pattern.indptr))
+
+    def _shaped(self, vector: Vector) -> Vector:
+        return vector.reshape(self.shape)
+
+
+def round_off(operator: Operator, vector: Vector) -> float:
+    """The norm of the residual that rounding `vector` alone causes. No iteration gets below it."""
+    noise = np.random.default_rng(0).standard_normal(vector.shape)
+    return float(_ROUND_OFF * np.linalg.norm(operator(noise * vector)))
+
+
+def _flat(array: Array) -> Vector:
+    return np.asarray(array).ravel()
+
+
+@partial(jax.jit, static_argnums=0)
+def _evaluate(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+@partial(jax.jit, static_argnums=0)
+def _tangent(residual: Residual, parameters: Any, values: Array, step: Array) -> Array:
+    return jax.jvp(partial(residual, parameters), (values,), (step,))[1]
+
+
+@partial(jax.jit, static_argnums=0)
+def _cotangent(residual: Residual, parameters: Any, values: Array, weights: Array) -> Array:
+    return jax.vjp(partial(residual, parameters), values)[1](weights)[0]
