@@ -21,6 +21,7 @@ _COSINE_WIDTH = 0.1
 class Upstream(NamedTuple):
     """A field on each face, as seen from an upwind cell U towards the downwind cell D."""
 
+    value: Array  # a_U
     jump: Array  # a_D - a_U
     gradient: Array  # grad a_U
     span: Array  # x_D - x_U
@@ -33,10 +34,13 @@ class Upstream(NamedTuple):
         """grad a_U . (x_D - x_U)."""
         return dot(self.gradient, self.span)
 
-    @property
-    def upwind_jump(self) -> Array:
-        """The jump into U, from a cell imagined as far behind it as D is ahead."""
-        return 2 * self.slope - self.jump
+    def upwind_jump(self, smoothing: Array) -> Array:
+        """A concentration's jump into U, from a cell imagined as far behind it as D is ahead.
+
+        That cell's value is kept within [0, 1], or the limiters overshoot on triangles.
+        """
+        behind = self.value + self.jump - 2 * self.slope
+        return self.value - smooth.clip(behind, smoothing / 2)
 
 
 class ConvectionScheme(eqx.Module):
@@ -82,7 +86,9 @@ class VanAlbada(ConvectionScheme):
         self.smoothing = positive(smoothing, "The smoothing of VanAlbada")
 
     def __call__(self, side: Upstream) -> Array:
-        return side.weight * smooth.van_albada(side.upwind_jump, side.jump, self.smoothing)
+        return side.weight * smooth.van_albada(
+            side.upwind_jump(self.smoothing), side.jump, self.smoothing
+        )
 
 
 class HRIC(ConvectionScheme):
@@ -106,7 +112,9 @@ class HRIC(ConvectionScheme):
         )
         cosine_squared = dot(side.gradient, side.normal) ** 2 / steepness
         alignment = jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
-        return alignment * smooth.minmod(side.upwind_jump, side.jump, self.smoothing)
+        return alignment * smooth.minmod(
+            side.upwind_jump(self.smoothing), side.jump, self.smoothing
+        )
 
 
 class Deferred(ConvectionScheme):
@@ -127,10 +135,11 @@ def carried(
     """
     skew, normal = field.skew_correction(geometry), geometry.normal
     span, weight = geometry.span, geometry.weight
-    forward = Upstream(field.jump, geometry.at_owner(field.gradient), span, weight, skew, normal)
-    backward = Upstream(
-        -field.jump, geometry.at_neighbour(field.gradient), -span, 1 - weight, skew, normal
+    (value_p, gradient_p), (value_n, gradient_n) = (
+        (at(field.cell), at(field.gradient)) for at in (geometry.at_owner, geometry.at_neighbour)
     )
+    forward = Upstream(value_p, field.jump, gradient_p, span, weight, skew, normal)
+    backward = Upstream(value_n, -field.jump, gradient_n, -span, 1 - weight, skew, normal)
     outwards = (flux + smooth.magnitude(flux, width)) / 2
     interior = times(outwards, scheme(forward)) + times(
         flux - outwards, field.jump + scheme(backward)

@@ -18,6 +18,11 @@ def ramp(x: Array, width: Array | float) -> Array:
     return width * jax.nn.softplus(x / width)
 
 
+def clip(x: Array, width: Array | float) -> Array:
+    """x held within [0, 1]."""
+    return (1 + magnitude(x, width) - magnitude(x - 1, width)) / 2
+
+
 def step(x: Array) -> Array:
     """Exactly 0 below x = -1 and 1 above x = 1, and twice differentiable everywhere."""
     t = jnp.clip((x + 1) / 2, 0, 1)

@@ -51,8 +51,11 @@ def newton(
     `restart` begins with plain Newton steps, and falls back on pseudo-time if they fail.
     """
     reference, noise = _norm(system.residual(cold_start)), system.round_off(cold_start)
-    if reference <= _NOISE * noise:  # a fluid at rest: measure against the terms that cancel
+    tolerance = settings.tolerance
+    if reference <= _NOISE * noise:
+        # The cold start is the root, as for a fluid at rest. Measure against the terms that cancel.
         reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
+        tolerance = float(np.finfo(float).eps)
     highest_floor = max(WORST_ROUND_OFF * reference, _NOISE * noise)
 
     if restart is None:
@@ -62,7 +65,7 @@ def newton(
     history = [_norm(march.residual) / reference]
     while True:
         floor = min(system.round_off(march.values), highest_floor)
-        goal = max(settings.tolerance, floor / reference)
+        goal = max(tolerance, floor / reference)
         if history[-1] <= goal:
             return march.values, history
         if len(history) > settings.max_steps or not march.time_step > _SHORTEST:

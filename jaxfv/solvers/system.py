@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
+from jax.sharding import AbstractMesh, use_abstract_mesh
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -107,16 +108,30 @@ def _flat(array: Array) -> Vector:
     return np.asarray(array).ravel()
 
 
-@partial(jax.jit, static_argnums=0)
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jit` with the first argument static, compiled once for the forward and the backward pass.
+
+    JAX's backward pass sets an empty sharding mesh, which is part of the key of its cache.
+    """
+    jitted, no_mesh = jax.jit(function, static_argnums=0), AbstractMesh((), ())
+
+    def call(*arguments: Any) -> Any:
+        with use_abstract_mesh(no_mesh):
+            return jitted(*arguments)
+
+    return call
+
+
+@_compiled
 def _evaluate(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
-@partial(jax.jit, static_argnums=0)
+@_compiled
 def _tangent(residual: Residual, parameters: Any, values: Array, step: Array) -> Array:
     return jax.jvp(partial(residual, parameters), (values,), (step,))[1]
 
 
-@partial(jax.jit, static_argnums=0)
+@_compiled
 def _cotangent(residual: Residual, parameters: Any, values: Array, weights: Array) -> Array:
     return jax.vjp(partial(residual, parameters), values)[1](weights)[0]

@@ -1,0 +1,34 @@
+import os
+from importlib.metadata import version
+
+# Test workers run side by side, and idle BLAS threads would spin against them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+if version("jaxlib").startswith("0.10."):  # halves its time to compile; later releases refuse it
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+import hypothesis
+import jax
+import pytest
+
+import jaxfv
+from tests import support
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+# The meshes are small, so the time goes into compiling. Tests in a subprocess run as users do.
+jax.config.update("jax_disable_most_optimizations", True)
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, max_examples=15, deadline=None, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def channel_flow():
+    return jaxfv.solve(jaxfv.load_problem("channel-cylinder", cells=support.CELLS))
+
+
+@pytest.fixture(scope="session")
+def wave_flow():
+    return jaxfv.solve(jaxfv.load_problem("submerged-cylinder", cells=support.CELLS))

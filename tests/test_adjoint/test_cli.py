@@ -1,0 +1,102 @@
+"""The commands, on small meshes."""
+
+import csv
+import json
+
+import pytest
+from matplotlib.image import imread
+from typer.testing import CliRunner
+
+import jaxfv
+from adjoint.cli import app
+from jaxfv import cases
+from tests import support
+
+CHANNEL = cases.built_in()["channel-cylinder"].read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, case_text=None):
+        if case_text is not None:
+            (tmp_path / "my cäse.toml").write_text(case_text, encoding="utf-8")
+            arguments = (*arguments, "my cäse.toml")
+        return CliRunner().invoke(
+            app, [*arguments, "--cells", str(support.CELLS)], catch_exceptions=False
+        )
+
+    return run
+
+
+def test_gradient_writes_its_files_and_one_json_object(run, tmp_path, wave_flow):
+    result = run("gradient", "submerged-cylinder", "--check", "--json", "--out", "a b/c")
+    data, folder = json.loads(result.stdout), tmp_path / "a b" / "c"
+    assert (result.exit_code, data["converged"], data["check"]["passed"]) == (0, True, True)
+    assert "Newton step" in result.stderr
+    assert (data["cells"], data["iterations"]) == (wave_flow.mesh.n_cells, wave_flow.iterations)
+    assert data["forces"] == {"cylinder": pytest.approx(wave_flow.force("cylinder").tolist())}
+    assert data["objective"] == pytest.approx(data["forces"]["cylinder"][0] / 500)
+    fluxes = {"inlet": -30, "outlet": 30, "top": 0, "bottom": 0, "cylinder": 0}
+    assert data["fluxes"] == pytest.approx(fluxes)
+    assert data["check"]["relative_error"] < 1e-6
+
+    assert {tmp_path / name for name in data["files"]} == set(folder.iterdir())
+    for name in "flow", "waves", "sensitivity":
+        assert imread(folder / f"{name}.png").std() > 0.05
+    assert "adjoint_concentration" in (folder / "fields.vtu").read_text()
+    with (folder / "sensitivity.csv").open(newline="") as file:
+        total = sum(float(row["area"]) * float(row["sensitivity"]) for row in csv.DictReader(file))
+    assert total == pytest.approx(data["normal_derivative"])
+
+
+def test_solve_prints_text_and_needs_no_objective(run, tmp_path, channel_flow):
+    result = run("solve", case_text=CHANNEL[: CHANNEL.index("[objective]")])
+    assert result.exit_code == 0
+    assert f"{channel_flow.force('cylinder')[0]:.6g}" in result.stdout
+    assert {path.name for path in (tmp_path / "my cäse-results").iterdir()} == {
+        "fields.vtu",
+        "flow.png",
+    }
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [("max_steps = 2", "flow did not converge"), ("max_linear_iterations = 2", "adjoint did not")],
+)
+def test_no_convergence_exits_with_1_and_gives_the_history(run, setting, message):
+    result = run("gradient", "--json", case_text=f"{CHANNEL}\n[solver]\n{setting}")
+    data = json.loads(result.stdout)
+    assert (result.exit_code, data["converged"], len(data["history"])) == (1, False, 3)
+    assert message in result.stderr
+    assert "normal_derivative" not in data
+
+
+def test_a_failed_check_exits_with_1(run):
+    text = f"{CHANNEL}\n[solver]\nlinear_tolerance = 0.1"
+    result = run("gradient", "--check", case_text=text)
+    assert result.exit_code == 1
+    assert "FAILED" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "case_text", "message"),
+    [
+        (["solve", "nowhere.toml"], None, "neither a file nor a built-in case"),
+        (["solve", "."], None, "Cannot read"),
+        (["solve"], CHANNEL.replace('"outlet"', '"wall"'), "no way out"),
+        (["solve", "--out", "my cäse.toml"], CHANNEL, "Cannot write my cäse.toml"),
+        (["gradient"], CHANNEL[: CHANNEL.index("[objective]")], "needs an [objective]"),
+        (["gradient", "--method", "e9"], CHANNEL, "e9"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_bad_input_exits_with_2_and_a_message(run, arguments, case_text, message):
+    result = run(*arguments, case_text=case_text)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_the_version_is_the_packages(run):
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"jaxfv {jaxfv.__version__}\n"

@@ -1,0 +1,130 @@
+"""Bad input and failed solves raise, and name their cause."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import adjoint
+import jaxfv
+from jaxfv import ConvergenceError, Fluid, Inlet, InputError, Newton, Outlet, Wall
+from tests import support
+
+
+def without(problem, patch):
+    return problem.replace(boundaries={k: v for k, v in problem.boundaries.items() if k != patch})
+
+
+def moved(problem, point, position):
+    return problem.with_points(problem.mesh.points.at[point].set(jnp.array(position)))
+
+
+def traced(problem):
+    return jax.grad(lambda mu: jaxfv.solve(problem.replace(fluid=Fluid(1, mu))).pressure[0])(-1.0)
+
+
+FAULTS = {
+    "missing for patch 'top'": lambda p: without(p, "top"),
+    "Unknown boundary 'cilinder'.*Did you mean 'cylinder'": lambda p: p.with_boundary(
+        "cilinder", Wall()
+    ),
+    "condition on 'top' must be": lambda p: p.with_boundary("top", "wall"),
+    r"Cell \d+ at .* is inverted": lambda p: moved(p, 50, (1.0, 0.2)),
+    r"point of cell \d+ .* NaN": lambda p: moved(p, 50, (np.nan, 0.2)),
+    r"viscosity is negative \(-0.001\)": lambda p: p.replace(fluid=Fluid(1, -1e-3)),
+    r"viscosity is negative \(-1\)": traced,
+    "density is zero": lambda p: p.replace(fluid=Fluid(0, 1)),
+    "density is NaN": lambda p: p.replace(fluid=Fluid(np.nan, 1)),
+    "viscosity must consist of real numbers": lambda p: p.replace(fluid=Fluid(1, "1e-3")),
+    "Gravity is NaN": lambda p: p.replace(gravity=(0, np.nan)),
+    "Gravity must have 2 components": lambda p: p.replace(gravity=9.81),
+    "no 'gravty'.*Did you mean 'gravity'": lambda p: p.replace(gravty=(0, 1)),
+    r"velocity on 'inlet' is NaN or infinite at \(0, ": lambda p: p.with_boundary(
+        "inlet", Inlet(lambda x: (jnp.sqrt(x[1] - 0.2), 0))
+    ),
+    "velocity on 'inlet' must be 2 components": lambda p: p.with_boundary(
+        "inlet", Inlet((1, 0, 0))
+    ),
+    "one place at a time": lambda p: p.with_boundary("inlet", Inlet(lambda x: x[:, 1])),
+    r"source is NaN or infinite in cell \d+": lambda p: p.replace(
+        source=lambda at: jnp.log(at.position - 0.1)
+    ),
+    "source must be 2 components": lambda p: p.replace(source=lambda at: at.pressure),
+    "in with no way out.*'inlet'": lambda p: p.with_boundary("outlet", Wall()),
+    "out with no way in": lambda p: p.with_boundary("outlet", Inlet((1, 0))),
+    "wall 'cylinder' moves through itself": lambda p: p.with_boundary("cylinder", Wall((1, 0))),
+    "where the free surface is": lambda p: p.with_boundary("inlet", Outlet()).replace(
+        free_surface=jaxfv.FreeSurface(support.AIR, 0.3)
+    ),
+    "momentum scheme must be": lambda p: p.replace(schemes=jaxfv.Schemes(jaxfv.HRIC())),
+    "max_steps must be": lambda p: Newton(max_steps=0),
+    "tolerance must lie": lambda p: Newton(tolerance=np.nan),
+}
+
+
+@pytest.mark.parametrize("message", FAULTS)
+def test_bad_input_names_its_cause(channel_flow, message):
+    with pytest.raises(InputError, match=message):
+        jaxfv.solve(FAULTS[message](channel_flow.problem))
+
+
+def test_inflow_into_a_sealed_part_of_the_mesh_is_refused():
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    patches = {"in": lambda x: x[0] == 0, "out": lambda x: x[0] == 2}
+    mesh = jaxfv.Mesh.from_cells(
+        [*corners, *corners + np.array([1, 0])], [range(4), range(4, 8)], patches
+    )
+    boundaries = {"in": Inlet((1, 0)), "out": Outlet(), "unnamed": Wall()}
+    with pytest.raises(InputError, match=r"2 parts .* no way out"):
+        jaxfv.solve(jaxfv.Problem(mesh, Fluid(1, 1), boundaries))
+
+
+def test_a_restart_must_fit_and_be_finite(channel_flow):
+    problem, state = channel_flow.problem, channel_flow.state
+    with pytest.raises(InputError, match="initial flow does not fit"):
+        jaxfv.solve(problem, initial=jaxfv.State(state.velocity[1:], state.pressure[1:]))
+    with pytest.raises(InputError, match="initial flow is NaN or infinite in cell 7"):
+        jaxfv.solve(problem, initial=jaxfv.State(state.velocity, state.pressure.at[7].set(np.nan)))
+
+
+def test_a_flow_that_does_not_converge_raises_with_its_history(channel_flow):
+    with pytest.raises(
+        ConvergenceError, match=r"after 3 Newton steps.*raise .* max_steps"
+    ) as caught:
+        jaxfv.solve(channel_flow.problem, solver=Newton(max_steps=3))
+    np.testing.assert_allclose(caught.value.history, channel_flow.history[:4], rtol=1e-9)
+
+
+def test_a_flow_that_accelerates_for_ever_is_not_called_converged():
+    mesh, slip = support.unit_box(4), jaxfv.Slip()
+    ends = {"left": Outlet(1.0), "right": Outlet(), "top": slip, "bottom": slip}
+    with pytest.raises(ConvergenceError, match="no steady flow"):
+        jaxfv.solve(jaxfv.Problem(mesh, Fluid(1, 1), ends))
+
+
+@pytest.mark.parametrize("way", ["adjoint.discrete", "grad", "jvp"])
+def test_a_derivative_that_does_not_converge_raises_with_its_history(channel_flow, way):
+    problem, solver = channel_flow.problem, Newton(max_linear_iterations=2)
+
+    def drag(points):
+        flow = jaxfv.solve(problem.with_points(points), initial=channel_flow, solver=solver)
+        return flow.force("cylinder")[0]
+
+    points = problem.mesh.points
+    attempt = {
+        "adjoint.discrete": lambda: adjoint.discrete(
+            channel_flow, adjoint.Force("cylinder", (1, 0)), solver=solver
+        ),
+        "grad": lambda: jax.grad(drag)(points),
+        "jvp": lambda: jax.jvp(drag, (points,), (points,)),
+    }[way]
+    name = "tangent" if way == "jvp" else "adjoint"
+    with pytest.raises(ConvergenceError, match=f"{name} did not .*max_linear_iterations") as caught:
+        attempt()
+    assert len(caught.value.history) == 3
+    assert 1e-12 < caught.value.history[-1] < caught.value.history[0] == 1
+
+
+def test_an_unknown_patch_is_refused_with_the_nearest_name(channel_flow):
+    with pytest.raises(InputError, match="Did you mean 'cylinder'"):
+        channel_flow.force("Cylinder")

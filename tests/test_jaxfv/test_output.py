@@ -1,0 +1,84 @@
+"""Files, read back by other people's code, and pictures."""
+
+import csv
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+import jaxfv
+from jaxfv import plot
+from jaxfv.io.files import atomically, write_csv
+from tests import support
+from tests.test_jaxfv.test_mesh import hexagonal_prisms, mixed_polygons, mixed_solids
+
+AWKWARD = 'a <b> & "ç", d'
+
+
+@pytest.mark.parametrize("make", [mixed_polygons, mixed_solids, hexagonal_prisms])
+def test_vtk_reads_the_cells_and_fields_that_were_written(make, tmp_path):
+    mesh = make()
+    n, dimension = mesh.n_cells, mesh.dimension
+    problem = jaxfv.Problem(mesh, support.WATER, support.walls(mesh))
+    state = jaxfv.State(mesh.cell_centres, np.arange(n) / 3)
+    flow = jaxfv.Flow(problem, state, np.zeros(1), jaxfv.Newton())
+    jaxfv.write_vtu(tmp_path / "a b.vtu", flow, {AWKWARD: np.arange(n)})
+
+    reader, sizes = vtkXMLUnstructuredGridReader(), vtkCellSizeFilter()
+    reader.SetFileName(str(tmp_path / "a b.vtu"))
+    sizes.SetInputConnection(reader.GetOutputPort())
+    sizes.Update()
+
+    def array(name):
+        return vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray(name))
+
+    np.testing.assert_allclose(array("Area" if dimension == 2 else "Volume"), mesh.cell_volumes)
+    np.testing.assert_array_equal(array("velocity")[:, :dimension], flow.velocity)
+    np.testing.assert_array_equal(array("pressure"), flow.pressure)
+    np.testing.assert_array_equal(array(AWKWARD), range(n))
+
+
+def test_csv_keeps_text_and_every_digit(tmp_path):
+    write_csv(tmp_path / "a.csv", {"patch": [AWKWARD], "x": [1 / 3]})
+    with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
+        [row] = csv.DictReader(file)
+    assert (row["patch"], float(row["x"])) == (AWKWARD, 1 / 3)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "result.csv"
+    path.write_text("old")
+
+    def interrupted():
+        with atomically(path) as temporary:
+            temporary.write_text("half")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+def test_signed_fields_get_a_centred_colour_map(channel_flow):
+    def drawn(values):
+        return plot.field(channel_flow.mesh, values, Figure().subplots()).collections[0]
+
+    signed, unsigned = drawn(channel_flow.velocity[:, 1]), drawn(channel_flow.velocity)
+    assert (signed.get_cmap().name, unsigned.get_cmap().name) == ("RdBu_r", "viridis")
+    assert signed.norm.vmin == -signed.norm.vmax
+
+
+def test_streamlines_keep_out_of_the_body(channel_flow):
+    ax = plot.streamlines(channel_flow, Figure().subplots())
+    points = np.vstack(ax.collections[0].get_segments())
+    assert 0.045 < np.linalg.norm(points - 0.2, axis=1).min() < 0.1
+
+
+def test_pictures_that_cannot_be_drawn_say_why(channel_flow):
+    with pytest.raises(jaxfv.InputError, match="no free surface"):
+        plot.waves(channel_flow, Figure().subplots())
+    with pytest.raises(jaxfv.InputError, match="2D"):
+        plot.field(mixed_solids(), np.zeros(4))
