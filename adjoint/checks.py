@@ -1,8 +1,8 @@
 """Checks of a derivative. Each returns its figures, prints nothing and changes nothing.
 
 `function` maps a pytree `x` to one number, and `direction` is a pytree like `x`. The function is
-evaluated at x + step * direction, so the direction carries the units: give `x` itself for a relative
-change of a viscosity, and a smooth field of about the body's size for points.
+evaluated at x + step * direction, so the direction carries the units: give `x` itself for a
+relative change of a viscosity, and a smooth field of about the body's size for points.
 """
 
 from collections.abc import Callable

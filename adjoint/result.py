@@ -86,7 +86,7 @@ class Adjoint:
 
     @property
     def normal_derivative(self) -> float:
-        """dJ for a uniform move of the design wall into the fluid: for a cylinder, by its radius."""
+        """dJ for a uniform move of the design wall into the fluid: a cylinder's by its radius."""
         return float(self.sensitivity.values @ self.sensitivity.area)
 
     def write_csv(self, path: FilePath) -> None:

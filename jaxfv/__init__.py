@@ -3,6 +3,9 @@
 Importing jaxfv switches JAX to float64: Newton's method and exact gradients need it.
 """
 
+import importlib
+from types import ModuleType
+
 import jax
 
 from jaxfv.boundaries import FarField, Inlet, Outlet, Slip, Wall
@@ -51,3 +54,9 @@ __all__ = [
     "solve",
     "write_vtu",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plot":  # on first use, since Matplotlib is slow to import
+        return importlib.import_module("jaxfv.plot")
+    raise AttributeError(f"module 'jaxfv' has no attribute {name!r}")

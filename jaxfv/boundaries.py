@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
@@ -54,7 +55,7 @@ class Boundary(eqx.Module):
             one = shape[1:] if name == "velocity" else ()
             if callable(value):
                 values = pointwise(value, centres(), one, what)
-                result = eqx.tree_at(lambda b, name=name: getattr(b, name), result, values)
+                result = eqx.tree_at(attrgetter(name), result, values)
             elif value is not None and value.shape not in [one, (shape[0], *one)]:
                 wanted = f"{one[0]} components on this {one[0]}D mesh" if one else "one number"
                 raise InputError(

@@ -16,9 +16,10 @@ class ProgressLine:
         self._is_open = False
 
     def __call__(self, step: Step) -> None:
+        seconds = time.monotonic() - self._start
         text = (
             f"Newton step {step.number:3d}   residual {step.residual:.1e}   "
-            f"pseudo-time step {step.pseudo_time_step:.1e}   {time.monotonic() - self._start:4.0f} s"
+            f"pseudo-time step {step.pseudo_time_step:.1e}   {seconds:4.0f} s"
         )
         if _in_notebook():
             from IPython.display import Pretty, display

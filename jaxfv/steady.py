@@ -50,7 +50,7 @@ def solve(
     Raises:
         InputError: if the problem cannot have a solution.
         ConvergenceError: if the flow, or a tangent or adjoint of it, does not converge.
-            Under `jit`, JAX turns both into a `JaxRuntimeError` with the same message.
+            Under `jit`, JAX wraps both in an error of its own, with the same message.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"`solve` takes a Problem, as from `load_problem`, not {problem!r}.")

@@ -1,12 +1,14 @@
 """Smooth quadrilateral meshes round a circle: rings of cells set into a graded rectangular grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.integrate import cumulative_trapezoid
 from scipy.sparse.linalg import spsolve
 
 from jaxfv.errors import InputError
@@ -42,8 +44,7 @@ class Axis:
             if (start, end) == gap:
                 lines.append(np.linspace(start, end, across_gap + 1)[1:])
             else:
-                spacing = lambda x: size * np.interp(x, positions, sizes)  # noqa: E731
-                lines.append(_divide(start, end, spacing)[1:])
+                lines.append(_divide(start, end, positions, size * sizes)[1:])
         return np.concatenate(lines)
 
 
@@ -91,7 +92,7 @@ class RingLayout:
         )
         # On a conformal map's scale, the outermost ring's cells are squares like the grid's.
         depth, angle = np.log(1.2 * self.half_width / self.radius), np.pi / 2 / resolution
-        rings = _divide(0, depth, lambda s: angle * np.interp(s, [0, depth], [self.wall_aspect, 1]))
+        rings = _divide(0, depth, [0, depth], [angle * self.wall_aspect, angle])
         return x, y, rings
 
     def _count(self, resolution: float) -> int:
@@ -119,7 +120,7 @@ class RingLayout:
         grid_aspect = np.outer(1 / np.diff(x), np.diff(y))[outside]
         ring_aspect = np.repeat(np.pi / 2 / n / np.diff(levels), 4 * n)
 
-        points = np.zeros((grid.size + inner.size, 2))
+        points: Floats = np.zeros((grid.size + inner.size, 2))
         points[: grid.size] = np.stack(np.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
         angle = np.pi * (np.arange(4 * n) / (2 * n) - 0.75)
         circle = np.stack([np.cos(angle), np.sin(angle)], axis=1)
@@ -138,10 +139,10 @@ class RingLayout:
         return Mesh.from_cells(points[used], cells.reshape(-1, 4), patches)
 
 
-def _divide(start: float, end: float, spacing: Callable[[Floats], Floats]) -> Floats:
-    """Points from `start` to `end` whose distances follow `spacing`."""
+def _divide(start: float, end: float, positions: Any, sizes: Any) -> Floats:
+    """Points from `start` to `end` whose distances follow the `sizes` at the `positions`."""
     x = np.linspace(start, end, _SAMPLES)
-    count = np.concatenate([[0], np.cumsum(np.diff(x) / spacing((x[1:] + x[:-1]) / 2))])
+    count = cumulative_trapezoid(1 / np.interp(x, positions, sizes), x, initial=0)
     return np.interp(np.linspace(0, count[-1], max(1, round(count[-1])) + 1), count, x)
 
 

@@ -35,7 +35,7 @@ def thickness(geometry: Geometry, up: Array) -> Array:
 
 
 def wetted_share(depth: Array, height: Array) -> Array:
-    """The concentration of still fluid in cells of this `height`, centred `depth` below the level."""
+    """c of the still layers in cells of this `height`, centred `depth` below the level."""
     middle = depth / height
     # Mirrored to the dry side, where the two ramps are small and do not cancel.
     side = jnp.where(middle > 0, -1.0, 1.0)

@@ -30,8 +30,7 @@ def inertia(model: Discretisation, values: Array) -> Array:
     """The factor of each unknown's rate of change, in a time whose unit is L / U."""
     volume = model.geometry.volume * model.speed / model.length
     density = local(model, unpack(values, model.dimension)).density
-    frozen = model.free_surface is not None and model.free_surface.frozen
-    return _packed(model, density * volume, 0 * volume, 0 * volume if frozen else volume)
+    return _packed(model, density * volume, 0 * volume, volume)
 
 
 @jax.jit

@@ -86,8 +86,8 @@ def _check_boundary_values(model: Discretisation, topology: Topology) -> None:
             face = faces.start + np.argmax(leaving[faces])
             raise InputError(
                 f"The wall {name!r} moves through itself: at {place(centre[face])} its velocity is "
-                f"{place(conditions.velocity[face])} and its normal {place(normal[face])}. A steady "
-                "wall can only slide. Use an inlet, or the frame in which the wall is at rest."
+                f"{place(conditions.velocity[face])} and its normal {place(normal[face])}. "
+                "A steady wall can only slide. Use an inlet, or the frame in which it is at rest."
             )
 
 
@@ -103,8 +103,8 @@ def _check_way_out(model: Discretisation, topology: Topology) -> None:
         cell = np.argmax(region == np.argmin(opening))
         raise InputError(
             f"The mesh falls into {n_regions} parts that share no face, and the one with cell "
-            f"{cell} at {place(model.geometry.centre[cell])} has no outlet, so its fluid has no way "
-            "out. Merge the points that the parts should share, or solve them separately."
+            f"{cell} at {place(model.geometry.centre[cell])} has no outlet, so its fluid has "
+            "no way out. Merge the points that the parts should share, or solve them separately."
         )
     throughput = np.abs(flux).sum() / 2
     sliding = np.linalg.norm(conditions.velocity, axis=1) @ np.linalg.norm(area_vector, axis=1)

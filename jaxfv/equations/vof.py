@@ -1,4 +1,4 @@
-"""v.grad c - div(D grad c) = 0: transport of the volume-of-fluid concentration."""
+"""v.grad c - div(D grad c) = 0: transport of the volume-of-fluid concentration c."""
 
 from jax import Array
 
@@ -15,7 +15,8 @@ _DIFFUSION = 1.5e-3
 
 def concentration_field(model: Discretisation, concentration: Array, flux: Array) -> Field:
     """What flows in has the still layers' c. Elsewhere on the boundary c has no normal gradient."""
-    assert model.concentration_reconstruction and model.inflow_concentration is not None
+    assert model.concentration_reconstruction is not None
+    assert model.inflow_concentration is not None
     geometry = model.geometry
     outflow = geometry.on_boundary(flux / model.flux_width)
     entering = model.conditions.permeable * smooth.step(-outflow)

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +23,13 @@ from jaxfv.problem import Problem
 from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
 from jaxfv.solvers.settings import Newton
 
-_BOUNDARIES = {"inlet": Inlet, "outlet": Outlet, "wall": Wall, "slip": Slip, "farfield": FarField}
+_BOUNDARIES: dict[str, Callable[..., Boundary]] = {
+    "inlet": Inlet,
+    "outlet": Outlet,
+    "wall": Wall,
+    "slip": Slip,
+    "farfield": FarField,
+}
 _SCHEMES = {
     "quick": QUICK,
     "central": Central,
@@ -50,7 +56,8 @@ class CaseFile:
             path = built_in[str(case)]
         if not path.exists():
             raise InputError(
-                f"{str(case)!r} is neither a file nor a built-in case. {choices(str(case), built_in)}"
+                f"{str(case)!r} is neither a file nor a built-in case. "
+                + choices(str(case), built_in)
             )
         text = read_text(path)
         with _within(str(path)):

@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxfv.errors import InputError, place
 from jaxfv.mesh.ragged import Indices, Ragged, Rows
 from jaxfv.mesh.topology import Topology
 
 Points = NDArray[np.floating]
-Patch = Rows | Callable[[Points], NDArray[np.bool_]]
+Patch = Rows | Callable[[Points], ArrayLike]
 
 UNNAMED = "unnamed"  # the patch of the boundary faces that no other patch takes
 
 # The faces of a tetrahedron, pyramid, prism and hexahedron, with points in VTK's and Gmsh's order.
-_SOLIDS = {
+_SOLIDS: dict[int, list[tuple[int, ...]]] = {
     4: [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
     5: [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     6: [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
@@ -166,4 +166,4 @@ def _signed_volumes(points: Points, faces: Ragged, cell: Indices, apex: Points) 
         corners = [faces.mean(points)[rows], points[faces.values], points[faces.successors]]
         cell = cell[rows]
     simplex = np.linalg.det(np.stack(corners, axis=1) - apex[cell, None])
-    return np.bincount(cell, simplex)
+    return np.bincount(cell, simplex).astype(float)

@@ -80,7 +80,7 @@ class Mesh(eqx.Module):
         grid = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
         number = np.arange(grid[..., 0].size).reshape(grid.shape[:-1])
         patches = {
-            name: grid_cells(number.take(end, axis))
+            name: grid_cells(np.moveaxis(number, axis, 0)[end])
             for axis in range(len(lines))
             for name, end in zip(_SIDES[axis], (0, -1), strict=True)
         }

@@ -27,7 +27,8 @@ class Schemes(eqx.Module):
             self.momentum, HRIC | VanAlbada
         ):
             raise InputError(
-                f"The momentum scheme must be QUICK(), Central() or Upwind(), not {self.momentum!r}."
+                "The momentum scheme must be QUICK(), Central() or Upwind(), "
+                f"not {self.momentum!r}."
             )
         if not isinstance(self.concentration, ConvectionScheme):
             raise InputError(

@@ -37,7 +37,7 @@ def minmod(a: Array, b: Array, width: Array | float) -> Array:
     `width` give 0 too.
     """
     size_a, size_b = magnitude(a, width), magnitude(b, width)
-    larger = (size_a + size_b + magnitude(size_a - size_b, width) - width) / 2
+    larger = (size_a + size_b + magnitude(size_a - size_b, width)) / 2
     return a * b / larger * (a / size_a + b / size_b) / 2
 
 

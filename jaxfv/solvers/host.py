@@ -67,7 +67,8 @@ def _spare_device() -> Any:
     """
     from jaxlib.xla_client import make_cpu_client
 
-    return make_cpu_client(asynchronous=False).local_devices()[0]
+    client: Any = make_cpu_client(asynchronous=False)
+    return client.local_devices()[0]
 
 
 def _one_by_one(

@@ -38,7 +38,8 @@ def gmres(
     product = LinearOperator(shape, lambda y: operator(precondition(y)), dtype=float)
     residual, history = right_side, [1.0]
     while (left := max_iterations + 1 - len(history)) > 0:
-        start, estimates = history[-1], []
+        start = history[-1]
+        estimates: list[float] = []
         y, _ = scipy_gmres(
             product,
             residual / (start * size),

@@ -63,6 +63,12 @@ def newton(
     else:
         march = _March(system, settings, restart, _STEADY)
     history = [_norm(march.residual) / reference]
+    if not np.isfinite(history[0]):
+        raise ConvergenceError(
+            "The residual is NaN or infinite before the first step. Look for a function that is "
+            "not defined everywhere, and for numbers whose squares overflow.",
+            history,
+        )
     while True:
         floor = min(system.round_off(march.values), highest_floor)
         goal = max(tolerance, floor / reference)
@@ -170,7 +176,7 @@ def _failure(history: list[float], settings: Newton, *, restarted: bool) -> Conv
         )
     return ConvergenceError(
         f"The flow did not converge: after {len(history) - 1} Newton steps its relative residual "
-        f"is {history[-1]:.1e} (lowest {np.nanmin(history):.1e}), and the tolerance is "
+        f"is {history[-1]:.1e} (lowest {min(history):.1e}), and the tolerance is "
         f"{settings.tolerance:.0e}. {advice}",
         history,
     )

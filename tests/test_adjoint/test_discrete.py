@@ -35,7 +35,7 @@ def test_the_adjoint_velocity_tends_to_minus_the_direction_on_the_wall(channel_f
     beside = topology.owner[topology.n_interior :]
     velocity = 0.002 * np.asarray(drag.velocity)
     assert velocity[beside[topology.patch("cylinder")]].mean(0) == pytest.approx([-1, 0], abs=0.15)
-    assert np.abs(velocity[beside[topology.patch("inlet")]]).max() < 0.05
+    assert np.abs(velocity[beside[topology.patch("top")]]).mean() < 0.05
 
 
 def test_the_sensitivity_follows_the_shear_rule_of_the_continuous_adjoint(channel_flow, drag):

@@ -25,6 +25,7 @@ def make_problem(cells, fluids):
     return problem if fluids == "two fluids" else problem.replace(free_surface=None), wall
 
 
+TO_ROUND_OFF = jaxfv.Newton(tolerance=1e-15)  # Taylor's remainders are as small as 1e-10
 KINDS = [(c, f) for c in ("quads", "triangles", "3D") for f in ("one fluid", "two fluids")]
 
 
@@ -36,7 +37,7 @@ def study(request):
     def objective(x):
         fluid = jaxfv.Fluid(problem.fluid.density, x.viscosity)
         changed = problem.with_points(x.shape).replace(fluid=fluid, gravity=x.gravity)
-        force = jaxfv.solve(changed, initial=flow).force(wall)
+        force = jaxfv.solve(changed, initial=flow, solver=TO_ROUND_OFF).force(wall)
         # A product, so that it is curved even in one fluid's gravity, which only adds buoyancy.
         return force[0] * force[1] ** 2
 
@@ -54,7 +55,8 @@ def test_gradient_is_exact(study, name):
     direction = jax.tree.map(np.zeros_like, x)._replace(**{name: getattr(directions, name)})
     differences = adjoint.finite_difference_check(objective, x, direction, gradient=gradient)
     modes = adjoint.dot_product_check(objective, x, direction)
-    taylor = adjoint.taylor_check(objective, x, direction, gradient=gradient)
+    taylor = adjoint.taylor_check(objective, x, direction, step=2e-4, gradient=gradient)
+    print(differences, modes, taylor, sep="\n")  # `pytest -rP` shows the figures
     assert differences.derivative != 0
     assert differences.relative_error < 1e-6
     assert modes.relative_error < 1e-10

@@ -35,7 +35,12 @@ def test_vtk_reads_the_cells_and_fields_that_were_written(make, tmp_path):
     def array(name):
         return vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray(name))
 
-    np.testing.assert_allclose(array("Area" if dimension == 2 else "Volume"), mesh.cell_volumes)
+    def area(cell):  # VTK's own takes every polygon to be convex
+        x, y, _ = vtk_to_numpy(reader.GetOutput().GetCell(cell).GetPoints().GetData()).T
+        return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+    volumes = [area(cell) for cell in range(n)] if dimension == 2 else array("Volume")
+    np.testing.assert_allclose(volumes, mesh.cell_volumes)
     np.testing.assert_array_equal(array("velocity")[:, :dimension], flow.velocity)
     np.testing.assert_array_equal(array("pressure"), flow.pressure)
     np.testing.assert_array_equal(array(AWKWARD), range(n))

@@ -51,7 +51,7 @@ def test_vmap_and_jit_give_what_plain_calls_give(drag):
     value, gradient = compiled(batch)
     np.testing.assert_allclose(value, values, rtol=1e-10)
     np.testing.assert_allclose(gradient, [jax.grad(drag)(x) for x in batch], rtol=1e-9)
-    with pytest.raises(jax.errors.JaxRuntimeError, match="viscosity is negative"):
+    with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match="viscosity is negative"):
         jax.block_until_ready(compiled(batch * np.array([[-1, 1, 1]])))
 
 

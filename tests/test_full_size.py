@@ -1,0 +1,76 @@
+"""The installed product at full size, in processes of its own with JAX's default settings."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[1]
+
+
+def run(folder, *command):
+    environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    # The time limit only ends a process that hangs.
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=1500
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def gradient(folder, *arguments):
+    program = shutil.which("jaxfv", path=sysconfig.get_path("scripts"))
+    return json.loads(run(folder, program, "gradient", *arguments, "--check", "--json"))
+
+
+def test_the_submerged_cylinder_agrees_with_interfoam_and_with_differences(tmp_path):
+    """interFoam gives Cd = 2.267, and a first trough of -0.450 at x = 3.28."""
+    data = gradient(tmp_path, "submerged-cylinder")
+    assert data["cells"] == pytest.approx(13_000, rel=0.1)
+    assert data["residual"] < 1e-10
+    assert data["objective"] == pytest.approx(2.267, rel=0.015)
+    assert data["trough"]["elevation"] == pytest.approx(-0.45, abs=0.03)
+    assert data["trough"]["x"] == pytest.approx(3.4, abs=0.3)
+    assert -0.01 < data["concentration"]["min"] < data["concentration"]["max"] < 1.01
+    assert abs(sum(data["water_fluxes"].values())) < 1e-8
+    assert data["check"]["relative_error"] < 1e-6
+
+
+def test_the_channel_cylinder_agrees_with_the_benchmark(tmp_path):
+    """Cd and Cl of Schäfer and Turek's 2D-1, and dCd/dR from NGSolve at order 8."""
+    data = gradient(tmp_path, "channel-cylinder")
+    assert data["objective"] == pytest.approx(5.57953523384, rel=1e-3)
+    assert data["forces"]["cylinder"][1] / 0.002 == pytest.approx(0.010618948146, rel=0.02)
+    assert data["normal_derivative"] == pytest.approx(129.005309, rel=0.003)
+    assert data["check"]["relative_error"] < 1e-6
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to choose its cores")
+def test_solves_under_jit_do_not_deadlock_on_one_core(tmp_path):
+    script = """
+import os
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import jax, jaxfv
+problem = jaxfv.load_problem("channel-cylinder", cells=3000)
+drag = lambda mu: jaxfv.solve(problem.replace(fluid=jaxfv.Fluid(1, mu))).force("cylinder")[0]
+print(jax.jit(jax.grad(lambda mu: (drag(mu) + drag(mu * 1.0001)) / 0.004))(1e-3))
+"""
+    derivative = float(run(tmp_path, sys.executable, "-c", script))
+    assert derivative == pytest.approx(2938.74486, rel=0.005)  # NGSolve at order 8
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_code_in_the_docs_runs(tmp_path, page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    script = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
+    printed = run(tmp_path, sys.executable, "-c", script)
+    errors = re.findall(r"relative error (\S+)", printed)
+    assert errors
+    assert max(map(float, errors)) < 1e-6
