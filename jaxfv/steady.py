@@ -86,7 +86,7 @@ def _iterate(
     cold_start = scales.first_guess(model)
     check_source(model, cold_start)
     if restart is not None:
-        restart = np.asarray(restart)
+        restart = np.asarray(scales.resumed(model, restart))
         broken = np.flatnonzero(~np.isfinite(restart).all(axis=1))
         if broken.size:
             raise InputError(f"The initial flow is NaN or infinite in cell {broken[0]}.")

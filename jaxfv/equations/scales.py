@@ -52,6 +52,15 @@ def first_guess(model: Discretisation) -> Array:
     return pack(State(velocities, pressure, model.still_concentration))
 
 
+@jax.jit
+def resumed(model: Discretisation, values: Array) -> Array:
+    """An earlier flow as a first guess. A frozen surface takes this problem's layers."""
+    if model.free_surface is None or not model.free_surface.frozen:
+        return values
+    state = unpack(values, model.dimension)
+    return pack(State(state.velocity, state.pressure, model.still_concentration))
+
+
 def _packed(model: Discretisation, velocity: Array, pressure: Array, concentration: Array) -> Array:
     components = jnp.broadcast_to(velocity[:, None], model.geometry.centre.shape)
     return pack(State(components, pressure, None if model.free_surface is None else concentration))

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from scipy.sparse.linalg import gmres as scipy_gmres
+from threadpoolctl import ThreadpoolController
 
 from jaxfv.solvers.system import WORST_ROUND_OFF, Operator, Vector, round_off
 
+_THREADS = ThreadpoolController()
 _RESTART = 120  # vectors kept; shorter cycles stagnate on the waves of a free surface
 
 
@@ -40,15 +42,17 @@ def gmres(
     while (left := max_iterations + 1 - len(history)) > 0:
         start = history[-1]
         estimates: list[float] = []
-        y, _ = scipy_gmres(
-            product,
-            residual / (start * size),
-            rtol=tolerance / start / 2,
-            restart=min(_RESTART, left),
-            maxiter=1,
-            callback=estimates.append,
-            callback_type="pr_norm",
-        )
+        # After each dot product, BLAS's threads would spin on the cores that XLA needs next.
+        with _THREADS.limit(limits=1, user_api="blas"):
+            y, _ = scipy_gmres(
+                product,
+                residual / (start * size),
+                rtol=tolerance / start / 2,
+                restart=min(_RESTART, left),
+                maxiter=1,
+                callback=estimates.append,
+                callback_type="pr_norm",
+            )
         x = x + precondition(y) * (start * size)
         residual = right_side - operator(x)
         reached = float(np.linalg.norm(residual)) / size

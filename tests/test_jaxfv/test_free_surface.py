@@ -97,7 +97,7 @@ def test_hric_is_the_sharpest_scheme_and_upwind_the_least(wave_flow):
 def test_a_restart_takes_few_steps_and_none_from_the_answer(wave_flow):
     assert jaxfv.solve(wave_flow.problem, initial=wave_flow).iterations == 0
     heavier = wave_flow.problem.replace(gravity=1.02 * wave_flow.problem.gravity)
-    assert jaxfv.solve(heavier, initial=wave_flow).iterations <= 6 < wave_flow.iterations
+    assert jaxfv.solve(heavier, initial=wave_flow).iterations < wave_flow.iterations / 3
 
 
 def test_a_restart_from_far_away_falls_back_on_pseudo_time(wave_flow):
