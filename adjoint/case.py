@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from adjoint.discrete_adjoint import design_patches
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, VolumeIntegral
-from jaxfv import Mesh, Newton, Problem
+from jaxfv import Newton, Problem
 from jaxfv.io.case import CaseFile
 from jaxfv.io.expressions import Expression, flow_names
 from jaxfv.io.files import FilePath
@@ -34,7 +34,7 @@ def load_case(case: FilePath, *, cells: int | None = None) -> Case:
     file = CaseFile.read(case)
     problem, tables = file.problem(cells), file.tables
     with file.at("objective"):
-        objective = None if tables.objective is None else _objective(tables.objective, problem.mesh)
+        objective = None if tables.objective is None else _objective(tables.objective, problem)
     with file.at("design"):
         design = design_patches(
             problem, objective, tables.design.patches if tables.design else None
@@ -42,9 +42,9 @@ def load_case(case: FilePath, *, cells: int | None = None) -> Case:
     return Case(file.path.stem, problem, file.solver(), objective, design)
 
 
-def _objective(table: ObjectiveTable, mesh: Mesh) -> Objective:
+def _objective(table: ObjectiveTable, problem: Problem) -> Objective:
     """Checked against the mesh here, so that a slip shows before the solve and not after it."""
-    patches, reference = table.patches or [], table.reference
+    mesh, patches, reference = problem.mesh, table.patches or [], table.reference
     for name in patches:
         mesh.topology.patch(name)
     match table.type:
@@ -58,5 +58,7 @@ def _objective(table: ObjectiveTable, mesh: Mesh) -> Objective:
         case "power-loss":
             return PowerLoss(patches, reference=reference)
         case "volume-integral":
-            integrand = Expression(str(table.integrand), flow_names(mesh.dimension))
+            integrand = Expression(
+                str(table.integrand), flow_names(mesh.dimension, problem.scalars)
+            )
             return VolumeIntegral(integrand, reference=reference)

@@ -11,7 +11,7 @@ from adjoint.objectives import Force, Moment, Objective, Patches, patch_names
 from adjoint.result import Adjoint, WallSensitivity
 from adjoint.shape.wall_motion import WallMotion
 from jaxfv import Flow, InputError, Newton, Problem, State, Wall, residual
-from jaxfv.equations.state import pack, unpack
+from jaxfv.equations.state import Layout, pack
 from jaxfv.steady import linearise
 
 
@@ -43,7 +43,7 @@ def discrete(
         raise InputError(f"The objective is {value} for this flow.")
     jacobian = linearise(flow, solver or flow.solver)
     multipliers, history = jacobian.solve_transposed(-np.asarray(pack(by_state)))
-    state = unpack(jnp.asarray(multipliers), problem.mesh.dimension)
+    state = Layout.of(problem).unpack(jnp.asarray(multipliers))
     (indirect,) = jax.vjp(lambda problem: residual(problem, flow.state), problem)[1](state)
     gradient = jax.tree.map(jnp.add, direct, indirect)
     sensitivity = _wall_sensitivity(problem, patches, gradient.mesh.points)

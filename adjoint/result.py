@@ -45,8 +45,8 @@ class WallSensitivity:
 class Adjoint:
     """The adjoint of a flow for one objective J.
 
-    The fields are the multipliers in L = J + integral(v^.r_v + p^ r_p + c^ r_c), with the residuals
-    of Kühl and Rung. For a force along e, v^ tends to -e on its wall.
+    The fields are the multipliers in L = J + integral(v^.r_v + p^ r_p + phi^ r_phi), with the
+    residuals of Kühl and Rung. For a force along e, v^ tends to -e on its wall.
 
     Attributes:
         value: J.
@@ -81,6 +81,11 @@ class Adjoint:
         return self.state.concentration
 
     @property
+    def scalars(self) -> dict[str, Array]:
+        """phi^ for each scalar, by name. Shape (cells,)."""
+        return self.state.scalars
+
+    @property
     def iterations(self) -> int:
         return len(self.history) - 1
 
@@ -99,9 +104,8 @@ class Adjoint:
 
     def write_vtu(self, path: FilePath) -> None:
         """Write the flow and the adjoint fields for ParaView."""
-        fields = {name: getattr(self, name) for name in ("velocity", "pressure", "concentration")}
-        present = {f"adjoint_{name}": each for name, each in fields.items() if each is not None}
-        write_vtu(path, self.flow, present)
+        fields = {f"adjoint_{name}": values for name, values in self.state.by_name().items()}
+        write_vtu(path, self.flow, fields)
 
     def __repr__(self) -> str:
         return (

@@ -18,6 +18,7 @@ from jaxfv.io.case import load_problem
 from jaxfv.io.vtu import write_vtu
 from jaxfv.mesh import Mesh
 from jaxfv.problem import Local, Problem
+from jaxfv.scalars import Scalar
 from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
 from jaxfv.solvers.settings import Newton
 from jaxfv.steady import solve
@@ -43,6 +44,7 @@ __all__ = [
     "Newton",
     "Outlet",
     "Problem",
+    "Scalar",
     "Schemes",
     "Slip",
     "State",

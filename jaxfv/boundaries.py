@@ -10,8 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxfv.errors import InputError
-from jaxfv.quantities import Given, given, pointwise
+from jaxfv.quantities import Given, given, on_faces
 from jaxfv.schemes import smooth
 from jaxfv.tensors import along, dot, times
 
@@ -51,17 +50,10 @@ class Boundary(eqx.Module):
         """With its functions replaced by their values at the centres of (faces, dim) faces."""
         result = self
         for name in (field.name for field in fields(self)):
-            value, what = getattr(self, name), f"The {name} on {patch!r}"
-            one = shape[1:] if name == "velocity" else ()
-            if callable(value):
-                values = pointwise(value, centres(), one, what)
+            if (value := getattr(self, name)) is not None:
+                one = shape[1:] if name == "velocity" else ()
+                values = on_faces(value, centres, shape[0], one, f"The {name} on {patch!r}")
                 result = eqx.tree_at(attrgetter(name), result, values)
-            elif value is not None and value.shape not in [one, (shape[0], *one)]:
-                wanted = f"{one[0]} components on this {one[0]}D mesh" if one else "one number"
-                raise InputError(
-                    f"{what} must be {wanted}, or that for each of its {shape[0]} faces; "
-                    f"its shape is {value.shape}."
-                )
         return result
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """A solved flow, and what can be read from it. All of it is differentiable."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -15,6 +15,7 @@ from jaxfv.equations.continuity import volume_flux
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.hydrostatics import potential
 from jaxfv.equations.state import State
+from jaxfv.equations.transport import diffusive_flux
 from jaxfv.mesh import Mesh
 from jaxfv.problem import Local, Problem
 from jaxfv.quantities import vector
@@ -22,8 +23,8 @@ from jaxfv.solvers.implicit import UNUSED
 from jaxfv.solvers.settings import Newton
 
 
-class BoundaryValues(NamedTuple):
-    """The flow on boundary faces, as the discrete equations have it. Read it by name."""
+class BoundaryValues(eqx.Module):
+    """The flow on boundary faces, as the discrete equations have it."""
 
     position: Array  # (faces, dim) the face's centre
     area_vector: Array  # (faces, dim) out of the fluid
@@ -33,6 +34,8 @@ class BoundaryValues(NamedTuple):
     density: Array
     flux: Array  # the volume that leaves per time
     force: Array  # (faces, dim) of the fluid on the face
+    scalars: dict[str, Array]
+    scalar_fluxes: dict[str, Array]  # what leaves per time, by convection and diffusion
 
 
 class Flow(eqx.Module):
@@ -76,6 +79,11 @@ class Flow(eqx.Module):
         """The lower fluid's share of each cell; all ones with one fluid. Shape (cells,)."""
         water = self.state.concentration
         return jnp.ones_like(self.pressure) if water is None else water
+
+    @property
+    def scalars(self) -> dict[str, Array]:
+        """Each transported scalar by name. Shape (cells,)."""
+        return self.state.scalars
 
     @property
     def cells(self) -> Local:
@@ -127,9 +135,8 @@ class Flow(eqx.Module):
         title = f"Flow on {self.mesh.n_cells:,} cells in {self.mesh.dimension}D"
         if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(self)):
             return f"{title}, traced"
-        ranges = {"speed": np.linalg.norm(self.velocity, axis=-1), "pressure": self.pressure}
-        if self.state.concentration is not None:
-            ranges["concentration"] = self.state.concentration
+        ranges = {"speed": np.linalg.norm(self.velocity, axis=-1)} | self.state.by_name()
+        del ranges["velocity"]
         lines = [f"  {name}: {each.min():.4g} to {each.max():.4g}" for name, each in ranges.items()]
         if self._history.ndim == 1:
             title += f": residual {self.history[-1]:.1e} after {self.iterations} Newton steps"
@@ -157,6 +164,7 @@ def _on_all_boundaries(model: Discretisation, state: State) -> BoundaryValues:
         concentration = jnp.ones_like(flux)
     else:
         concentration = vof.concentration_field(model, state.concentration, flux).on_faces(geometry)
+    scalars = {name: field.on_faces(geometry) for name, field in flow.scalars.items()}
     on_faces = BoundaryValues(
         position=geometry.face_centre,
         area_vector=geometry.area_vector,
@@ -166,5 +174,11 @@ def _on_all_boundaries(model: Discretisation, state: State) -> BoundaryValues:
         density=fields.properties(model, concentration)[0],
         flux=flux,
         force=momentum.surface_force(model, flow),
+        scalars=scalars,
+        scalar_fluxes={
+            name: flux * scalars[name]
+            + diffusive_flux(geometry, scalar.diffusivity, flow.scalars[name])
+            for name, scalar in model.scalars.items()
+        },
     )
     return jax.tree.map(geometry.on_boundary, on_faces)

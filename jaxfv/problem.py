@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 from jax import Array
 
-from jaxfv.boundaries import Boundary
+from jaxfv.boundaries import Boundary, FarField, Inlet
 from jaxfv.errors import InputError, choices
 from jaxfv.fluids import Fluid, FreeSurface
 from jaxfv.mesh import Mesh
 from jaxfv.quantities import Given, given, vector
+from jaxfv.scalars import Scalar
 from jaxfv.schemes import Schemes
 
 
-class Local(NamedTuple):
-    """The flow in one cell, as a source or an integrand is given it. Read it by name."""
+class Local(eqx.Module):
+    """The flow in one cell, as a source or an integrand is given it."""
 
     position: Array  # (dim,)
     velocity: Array  # (dim,)
@@ -24,6 +25,7 @@ class Local(NamedTuple):
     concentration: Array
     density: Array
     viscosity: Array
+    scalars: dict[str, Array] = eqx.field(default_factory=dict)
 
 
 class Problem(eqx.Module):
@@ -36,6 +38,7 @@ class Problem(eqx.Module):
         gravity: the acceleration, a vector.
         free_surface: the upper fluid and its still level.
         source: a further force per volume: a vector, or a function from a `Local` to one.
+        scalars: transported scalars, by name.
         schemes: the discretisation.
     """
 
@@ -45,6 +48,7 @@ class Problem(eqx.Module):
     gravity: Array
     free_surface: FreeSurface | None
     source: Given | None
+    scalars: dict[str, Scalar]
     schemes: Schemes
 
     def __init__(
@@ -56,6 +60,7 @@ class Problem(eqx.Module):
         gravity: Any = None,
         free_surface: FreeSurface | None = None,
         source: Any = None,
+        scalars: Mapping[str, Scalar] | None = None,
         schemes: Schemes | None = None,
     ) -> None:
         self.mesh = _require(mesh, Mesh, "mesh")
@@ -70,6 +75,9 @@ class Problem(eqx.Module):
             self.source = given(source, "The source")
         else:
             self.source = None if source is None else vector(source, mesh.dimension, "The source")
+        self.scalars = dict(_require(scalars or {}, Mapping, "scalars"))
+        for name, scalar in self.scalars.items():
+            _check_scalar(name, _require(scalar, Scalar, f"scalars[{name!r}]"), self.boundaries)
         self.schemes = Schemes() if schemes is None else _require(schemes, Schemes, "schemes")
 
     def with_points(self, points: Any) -> "Problem":
@@ -91,6 +99,7 @@ class Problem(eqx.Module):
         names = ["mesh", "fluid", "free_surface", "gravity"]
         rows = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         rows |= {f"on {name}": condition for name, condition in self.boundaries.items()}
+        rows |= {f"scalar {name}": scalar for name, scalar in self.scalars.items()}
         if self.source is not None:
             rows["source"] = "<function>" if callable(self.source) else self.source
         parts = (getattr(self.schemes, field.name) for field in fields(self.schemes))
@@ -102,6 +111,24 @@ def _require(value: Any, kind: type, name: str) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"`{name}` must be a {kind.__name__}, not {type(value).__name__}.")
     return value
+
+
+def _check_scalar(name: str, scalar: Scalar, boundaries: Mapping[str, Boundary]) -> None:
+    if not isinstance(name, str) or name in (field.name for field in fields(Local)):
+        raise InputError(f"A scalar cannot be named {name!r}; choose another word.")
+    for patch in [*scalar.values, *scalar.fluxes]:
+        if patch not in boundaries:
+            raise InputError(
+                f"Scalar {name!r} has a condition on {patch!r}, which is no patch of the mesh. "
+                f"{choices(str(patch), boundaries)}"
+            )
+        if patch in scalar.values and patch in scalar.fluxes:
+            raise InputError(f"Scalar {name!r} has both a value and a flux on {patch!r}.")
+    for patch, boundary in boundaries.items():
+        if isinstance(boundary, Inlet | FarField) and patch not in scalar.values:
+            raise InputError(f"Scalar {name!r} needs a value on {patch!r}, where fluid may enter.")
+    if not scalar.values and not callable(scalar.source):
+        raise InputError(f"Nothing fixes the level of scalar {name!r}. Give it a value on a patch.")
 
 
 def _matched(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, Boundary]:

@@ -68,10 +68,27 @@ def given(value: Any, what: str) -> Given:
     return value if is_pytree else jax.tree_util.Partial(value)
 
 
+def on_faces(
+    value: Given, centres: Callable[[], Array], n_faces: int, shape: tuple[int, ...], what: str
+) -> Array:
+    """A boundary value as numbers: one of this `shape`, or one for each face of its patch."""
+    if callable(value):
+        return pointwise(value, centres(), shape, what)
+    if value.shape not in [shape, (n_faces, *shape)]:
+        wanted = f"{shape[0]} components on this {shape[0]}D mesh" if shape else "one number"
+        raise InputError(
+            f"{what} must be {wanted}, or that for each of its {n_faces} faces; "
+            f"its shape is {value.shape}."
+        )
+    return value
+
+
 def pointwise(function: Callable[..., Any], where: Any, shape: tuple[int, ...], what: str) -> Array:
     """A user's function of one place, at each of the places in `where`."""
     try:
         values = jax.vmap(lambda one: jnp.asarray(function(one), dtype=float))(where)
+    except (KeyError, AttributeError) as error:
+        raise InputError(f"{what} asks for something that is not there: {error}") from error
     except (IndexError, TypeError) as error:
         raise InputError(
             f"{what} could not be evaluated. The function is called for one place at a time, so a "

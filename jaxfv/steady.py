@@ -10,8 +10,8 @@ import numpy as np
 from jaxfv.equations import scales
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.residual import compact_residual, exact_residual
-from jaxfv.equations.state import State, pack, unpack
-from jaxfv.equations.validation import check_problem, check_source
+from jaxfv.equations.state import Layout, State, pack
+from jaxfv.equations.validation import check_problem, check_sources
 from jaxfv.errors import InputError
 from jaxfv.flow import Flow
 from jaxfv.mesh import Topology
@@ -57,12 +57,16 @@ def solve(
     if not isinstance(solver, Newton | None):
         raise InputError(f"`solver` must be a Newton(...), not {solver!r}.")
     settings, mesh = solver or Newton(), problem.mesh
-    shape = mesh.n_cells, mesh.dimension + (1 if problem.free_surface is None else 2)
-    restart = None if initial is None else _restart(initial, shape, mesh.dimension)
+    layout, restart = Layout.of(problem), None
+    if initial is not None:
+        state = initial.state if isinstance(initial, Flow) else initial
+        layout.require(state, mesh.n_cells, "The initial flow")
+        restart = pack(state)
+    shape = mesh.n_cells, layout.n_unknowns
     iterate = partial(_iterate, mesh.topology, settings, progress)
     finder = RootFinder(_EQUATIONS, _graph(mesh.topology), settings, shape, iterate)
     values, history = root(finder, discretise(problem), restart)
-    return Flow(problem, unpack(values, mesh.dimension), history, settings)
+    return Flow(problem, layout.unpack(values), history, settings)
 
 
 def linearise(flow: Flow, settings: Newton) -> Linearised:
@@ -71,20 +75,12 @@ def linearise(flow: Flow, settings: Newton) -> Linearised:
     return Linearised(system, np.asarray(pack(flow.state)), settings)
 
 
-def _restart(initial: Flow | State, shape: tuple[int, int], dimension: int) -> Any:
-    state = initial.state if isinstance(initial, Flow) else initial
-    if not isinstance(state, State):
-        raise InputError(f"`initial` must be a Flow or a State, not {type(initial).__name__}.")
-    state.require(shape[0], dimension, shape[1] > dimension + 1, "The initial flow")
-    return pack(state)
-
-
 def _iterate(
     topology: Topology, settings: Newton, progress: Progress, model: Discretisation, restart: Any
 ) -> tuple[Vector, list[float]]:
     check_problem(model, topology)
     cold_start = scales.first_guess(model)
-    check_source(model, cold_start)
+    check_sources(model, cold_start)
     if restart is not None:
         restart = np.asarray(scales.resumed(model, restart))
         broken = np.flatnonzero(~np.isfinite(restart).all(axis=1))

@@ -12,22 +12,25 @@ from jaxfv.io.files import atomically
 from jaxfv.plot.axes import Window
 
 _WIDTH, _DPI = 10.0, 130  # inches, and dots per inch
+_TALLEST = 3.5  # inches, for one panel
 _VIEW = np.array([[-5, -3], [12, 4]])  # the window round a body, in its own size
 
 
 def flow_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
-    """Speed with streamlines, and pressure, round the body."""
+    """Speed with streamlines, pressure and scalars, round the body."""
     window, problem = _window(flow, body), flow.problem
-    aspect = min((window[3] - window[2]) / (window[1] - window[0]), 0.8)
-    figure = Figure((_WIDTH, 2 * (0.84 * _WIDTH * aspect + 0.6)), layout="constrained")
-    upper, lower = figure.subplots(2)
-    plot.field(flow.mesh, flow.velocity, upper, label="speed", window=window)
-    plot.streamlines(flow, upper)
-    label = "pressure less hydrostatic" if problem.gravity.any() else "pressure"
-    plot.field(flow.mesh, flow.dynamic_pressure, lower, label=label, window=window)
-    if problem.free_surface is not None:
-        plot.free_surface(flow, upper)
-        plot.free_surface(flow, lower)
+    aspect = (window[3] - window[2]) / (window[1] - window[0])
+    pressure = "pressure less hydrostatic" if problem.gravity.any() else "pressure"
+    fields = [("speed", flow.velocity), (pressure, flow.dynamic_pressure), *flow.scalars.items()]
+    height = min(0.84 * _WIDTH * aspect, _TALLEST)
+    size = height / aspect + 0.16 * _WIDTH, len(fields) * (height + 0.6)
+    figure = Figure(size, layout="constrained")
+    panels = figure.subplots(len(fields))
+    for ax, (label, values) in zip(panels, fields, strict=True):
+        plot.field(flow.mesh, values, ax, label=label, window=window)
+        if problem.free_surface is not None:
+            plot.free_surface(flow, ax)
+    plot.streamlines(flow, panels[0])
     _save(figure, path)
 
 

@@ -52,6 +52,12 @@ def solve_and_report(case: Case, folder: Path, report: Report) -> jaxfv.Flow:
         *((f"force on {name}", place(force)) for name, force in forces.items()),
         *((f"outflow at {name}", f"{flux:.8g}") for name, flux in fluxes.items() if flux),
     ]
+    if problem.scalars:
+        leaving = {patch: flow.boundary(patch).scalar_fluxes for patch in patches}
+        report.data["scalar_fluxes"] = {
+            name: {patch: float(leaving[patch][name].sum()) for patch in patches}
+            for name in problem.scalars
+        }
     if problem.mesh.dimension == 2:
         pictures.flow_picture(report.file(folder / "flow.png"), flow, case.design)
     if problem.free_surface is not None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from jaxfv.cases.ring_mesh import Axis, RingLayout
 from jaxfv.mesh import Mesh
 
@@ -30,7 +32,17 @@ _CHANNEL = RingLayout(
     y=Axis([(0, 0.7), (0.09, 1), (0.31, 1), (0.41, 0.7)]),
 )
 
+
+def _unit_square(cells: int) -> Mesh:
+    """Cells three times as wide in the middle as at the walls."""
+    per_side = max(round(np.sqrt(cells)), 2)
+    uniform = np.linspace(0, 1, per_side + 1)
+    lines = uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)
+    return Mesh.box(lines, lines)
+
+
 GENERATORS: dict[str, Callable[[int], Mesh]] = {
     "submerged-cylinder": _SUBMERGED.mesh,
     "channel-cylinder": _CHANNEL.mesh,
+    "unit-square": _unit_square,
 }

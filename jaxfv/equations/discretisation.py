@@ -1,19 +1,25 @@
 """All that the residual needs and that does not depend on the flow."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxfv.boundaries import Boundary, FaceConditions
+from jaxfv.boundaries import Boundary, FaceConditions, FarField
 from jaxfv.equations import hydrostatics
+from jaxfv.equations.closures import with_explicit_leaves
+from jaxfv.equations.state import Layout
+from jaxfv.equations.transport import Transport
 from jaxfv.fluids import Fluid, FreeSurface
 from jaxfv.mesh import Geometry
-from jaxfv.problem import Local, Problem
-from jaxfv.quantities import Given, pointwise
+from jaxfv.problem import Problem
+from jaxfv.quantities import Given, on_faces
+from jaxfv.scalars import Scalar
 from jaxfv.schemes import Schemes
 from jaxfv.schemes.gradient import Reconstruction
 from jaxfv.tensors import along, dot, times
@@ -44,6 +50,7 @@ class Discretisation(eqx.Module):
     free_surface: FreeSurface | None
     gravity: Array
     source: Given | None
+    scalars: dict[str, Transport]
     schemes: Schemes
     conditions: FaceConditions
     boundary_pressure: Array
@@ -62,6 +69,10 @@ class Discretisation(eqx.Module):
         return self.gravity.shape[-1]
 
     @property
+    def layout(self) -> Layout:
+        return Layout(self.dimension, self.free_surface is not None, tuple(sorted(self.scalars)))
+
+    @property
     def flux_width(self) -> Array:
         """The flux on each face below which its direction is blurred."""
         return _SWITCH_WIDTH * self.speed * self.geometry.area
@@ -73,50 +84,67 @@ class Discretisation(eqx.Module):
 
 
 def discretise(problem: Problem) -> Discretisation:
-    """Measure the mesh and evaluate the boundary conditions on it."""
+    """Measure the mesh and evaluate the boundary conditions on it.
+
+    Users' functions stay outside the compiled parts, so that a new one does not compile them again.
+    """
     geometry, patches = problem.mesh.geometry(), problem.mesh.topology.patches
-
-    def evaluated(name: str, span: slice) -> Boundary:
-        shape = span.stop - span.start, problem.mesh.dimension
-        return problem.boundaries[name].evaluated(
-            name, shape, lambda: geometry.on_boundary(geometry.face_centre)[span]
-        )
-
-    # Users' functions run out here, so that a new function does not compile the rest again.
-    discretisation = _assemble(
+    counts, layout = problem.mesh.patches, Layout.of(problem)
+    centres = {name: partial(_centres, geometry, span) for name, span in patches.items()}
+    model = _assemble(
         geometry,
         problem.fluid,
         problem.free_surface,
         problem.gravity,
         problem.schemes,
-        [evaluated(name, span) for name, span in patches.items()],
+        [
+            problem.boundaries[name].evaluated(
+                name, (counts[name], layout.dimension), centres[name]
+            )
+            for name in patches
+        ],
         tuple((span.start, span.stop) for span in patches.values()),
     )
-    source = _explicit(problem.source, problem.mesh.dimension)
-    return eqx.tree_at(lambda d: d.source, discretisation, source, is_leaf=lambda x: x is None)
+
+    def over_boundary(table: Mapping[str, Given], what: str) -> Array:
+        values = {
+            name: on_faces(value, centres[name], counts[name], (), f"{what} on {name!r}")
+            for name, value in table.items()
+        }
+        return jnp.concatenate([jnp.broadcast_to(values.get(n, 0.0), counts[n]) for n in patches])
+
+    def transported(name: str, scalar: Scalar) -> Transport:
+        given = [patch in scalar.values for patch in patches]
+        turns = [isinstance(problem.boundaries[patch], FarField) for patch in patches]
+        has_value, is_far = np.repeat([given, turns], list(counts.values()), axis=1)
+        fixed = has_value * (1 - is_far * model.conditions.opening)
+        return Transport(
+            scalar.diffusivity,
+            with_explicit_leaves(scalar.source, layout, (), f"The source of {name!r}"),
+            scalar.scheme,
+            fixed,
+            over_boundary(scalar.values, f"The value of {name!r}"),
+            over_boundary(scalar.fluxes, f"The flux of {name!r}"),
+            _reconstruction(geometry, fixed, 1.0),
+        )
+
+    source = problem.source
+    if source is not None:
+        source = with_explicit_leaves(source, layout, (layout.dimension,), "The source")
+    scalars = {name: transported(name, scalar) for name, scalar in problem.scalars.items()}
+    return replace(model, source=source, scalars=scalars)
 
 
-def _explicit(source: Given | None, dimension: int) -> Given | None:
-    """The source, with any traced values that its function closes over made leaves."""
-    if not callable(source):
-        return source
-    vector, number = jnp.ones(dimension), jnp.ones(())
-    cell = Local(vector, vector, number, number, number, number)
-    cells = jax.tree.map(lambda leaf: leaf[None], cell)
-    jax.eval_shape(lambda: pointwise(source, cells, (dimension,), "The source"))
-    leaves, structure = jax.tree.flatten(source)
-    converted, traced = jax.closure_convert(partial(_call, structure), cell, leaves)
-    return (
-        jax.tree_util.Partial(partial(_call_with, converted), leaves, traced) if traced else source
-    )
+def _centres(geometry: Geometry, faces: slice) -> Array:
+    return geometry.on_boundary(geometry.face_centre)[faces]
 
 
-def _call(structure: Any, cell: Local, leaves: list[Array]) -> Array:
-    return jnp.asarray(jax.tree.unflatten(structure, leaves)(cell), dtype=float)
-
-
-def _call_with(converted: Any, leaves: list[Array], traced: list[Array], cell: Local) -> Array:
-    return converted(cell, leaves, *traced)
+@jax.jit
+def _reconstruction(geometry: Geometry, given: Array, normal_reach: float) -> Reconstruction:
+    """For a field whose value is `given` on some faces, and its normal gradient on the others."""
+    span, normal = geometry.on_boundary(geometry.span), geometry.on_boundary(geometry.normal)
+    reach = times(given, span) + times((1 - given) * normal_reach, along(span, normal))
+    return Reconstruction(geometry, reach)
 
 
 @partial(jax.jit, static_argnames="ranges")
@@ -129,8 +157,8 @@ def _assemble(
     boundaries: list[Boundary],
     ranges: tuple[tuple[int, int], ...],
 ) -> Discretisation:
-    normal, span, area, centre = map(
-        geometry.on_boundary, (geometry.normal, geometry.span, geometry.area, geometry.face_centre)
+    normal, area, centre = map(
+        geometry.on_boundary, (geometry.normal, geometry.area, geometry.face_centre)
     )
     patches = [(each, slice(*faces)) for each, faces in zip(boundaries, ranges, strict=True)]
     conditions = jax.tree.map(
@@ -149,10 +177,7 @@ def _assemble(
         for boundary, faces in patches
     ]
 
-    def reconstruction(given: Array, normal_reach: float) -> Reconstruction:
-        reach = times(given, span) + times((1 - given) * normal_reach, along(span, normal))
-        return Reconstruction(geometry, reach)
-
+    reconstruction = partial(_reconstruction, geometry)
     opening = conditions.opening
     still = inflow = concentration_reconstruction = None
     if surface is not None:
@@ -168,6 +193,7 @@ def _assemble(
         free_surface=surface,
         gravity=gravity,
         source=None,
+        scalars={},
         schemes=schemes,
         conditions=conditions,
         boundary_pressure=conditions.pressure + jnp.concatenate(column),

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.state import State
+from jaxfv.equations.transport import scalar_field
 from jaxfv.fluids import blend
 from jaxfv.problem import Local
 from jaxfv.quantities import pointwise
@@ -16,7 +17,7 @@ from jaxfv.tensors import along, dot, times
 
 
 class Fields(NamedTuple):
-    """What momentum and continuity share."""
+    """What the equations share."""
 
     density: Array  # (cells,)
     viscosity: Array  # (cells,)
@@ -24,6 +25,7 @@ class Fields(NamedTuple):
     face_source: Array  # (faces, dim) reversed(q)
     velocity: Field
     excess_pressure: Field  # p in the cells, but the jump and gradient that q does not explain
+    scalars: dict[str, Field]
 
 
 def reconstruct(model: Discretisation, state: State) -> Fields:
@@ -37,6 +39,10 @@ def reconstruct(model: Discretisation, state: State) -> Fields:
         face_source,
         velocity_field(model, state.velocity),
         excess_pressure_field(model, state.pressure, face_source),
+        {
+            name: scalar_field(model.geometry, scalar, state.scalars[name])
+            for name, scalar in model.scalars.items()
+        },
     )
 
 
@@ -46,8 +52,8 @@ def local(model: Discretisation, state: State) -> Local:
     if concentration is None:
         concentration = jnp.ones_like(state.pressure)
     density, viscosity = properties(model, concentration)
-    centre = model.geometry.centre
-    return Local(centre, state.velocity, state.pressure, concentration, density, viscosity)
+    unknowns = state.velocity, state.pressure, concentration
+    return Local(model.geometry.centre, *unknowns, density, viscosity, state.scalars)
 
 
 def properties(model: Discretisation, concentration: Array) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """The residual: the single statement of the physics, from which all derivatives follow."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -8,34 +7,31 @@ from jax import Array
 from jaxfv.equations import vof
 from jaxfv.equations.continuity import continuity, pressure_gauge, volume_flux
 from jaxfv.equations.discretisation import Discretisation, discretise
-from jaxfv.equations.fields import Fields, reconstruct
+from jaxfv.equations.fields import Fields, local, reconstruct
 from jaxfv.equations.momentum import diagonal, momentum
-from jaxfv.equations.state import State, pack, unpack
-from jaxfv.errors import InputError
+from jaxfv.equations.state import Layout, State, pack
+from jaxfv.equations.transport import scalar_source, transport
 from jaxfv.problem import Problem
-from jaxfv.schemes.convection import Deferred
+from jaxfv.schemes.convection import deferred
+from jaxfv.schemes.gradient import with_frozen_gradients
 
 
 def residual(problem: Problem, state: State) -> State:
     """The discrete equations' residual, a pure JAX function of both arguments.
 
     Returns:
-        Integrals over each cell: of momentum as `velocity`, of continuity as `pressure`, and of
-        VoF transport as `concentration`. All vanish for a solved flow's `state`.
+        Integrals over each cell: of momentum as `velocity`, of continuity as `pressure`, of VoF
+        transport as `concentration`, and of each scalar's. All vanish for a solved flow's `state`.
     """
-    dimension = problem.mesh.dimension
-    if not isinstance(state, State):
-        raise InputError(
-            f"`state` must be a State, such as flow.state, not {type(state).__name__}."
-        )
-    state.require(problem.mesh.n_cells, dimension, problem.free_surface is not None, "The state")
-    return unpack(exact_residual(discretise(problem), pack(state)), dimension)
+    layout = Layout.of(problem)
+    layout.require(state, problem.mesh.n_cells, "The state")
+    return layout.unpack(exact_residual(discretise(problem), pack(state)))
 
 
 @jax.jit
 def exact_residual(model: Discretisation, values: Array) -> Array:
     """The residual of packed unknowns, (cells, unknowns)."""
-    state = unpack(values, model.dimension)
+    state = model.layout.unpack(values)
     fields = reconstruct(model, state)
     flux = volume_flux(model, fields, diagonal(model, fields))
     return _balances(model, state, fields, flux, model.geometry.volume)
@@ -47,15 +43,9 @@ def compact_residual(model: Discretisation, values: Array) -> Array:
     Derivatives see upwind convection, and constant A^P and cell gradients. A closed domain's
     pressure is fixed in one cell, since its mean would couple them all.
     """
-    model = eqx.tree_at(
-        lambda m: (m.schemes.momentum, m.schemes.concentration), model, replace_fn=Deferred
-    )
-    state = unpack(values, model.dimension)
-    fields = reconstruct(model, state)
-    fields = fields._replace(
-        velocity=fields.velocity.with_frozen_gradient(),
-        excess_pressure=fields.excess_pressure.with_frozen_gradient(),
-    )
+    model = deferred(model)
+    state = model.layout.unpack(values)
+    fields = with_frozen_gradients(reconstruct(model, state))
     flux = volume_flux(model, fields, jax.lax.stop_gradient(diagonal(model, fields)))
     return _balances(model, state, fields, flux, jnp.zeros_like(state.pressure).at[0].set(1))
 
@@ -72,4 +62,8 @@ def _balances(
             water = vof.held(model, water)
         else:
             water = vof.transport(model, vof.concentration_field(model, water, flux), flux)
-    return pack(State(momentum(model, fields, flux), mass, water))
+    cells, scalars = local(model, state), {}
+    for name, scalar in model.scalars.items():
+        field, source = fields.scalars[name], scalar_source(name, scalar, cells)
+        scalars[name] = transport(model.geometry, scalar, field, flux, model.flux_width, source)
+    return pack(State(momentum(model, fields, flux), mass, water, scalars))

@@ -1,10 +1,13 @@
 """The unknowns, by name and as the one array that solvers see."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from jaxfv.errors import InputError
+from jaxfv.problem import Problem
 
 
 class State(eqx.Module):
@@ -14,31 +17,55 @@ class State(eqx.Module):
         velocity: shape (cells, dim).
         pressure: shape (cells,), the static pressure with its hydrostatic part.
         concentration: shape (cells,), or None without a free surface.
+        scalars: shape (cells,) for each, by name.
     """
 
     velocity: Array
     pressure: Array
     concentration: Array | None = None
+    scalars: dict[str, Array] = eqx.field(default_factory=dict)
 
-    def require(self, cells: int, dimension: int, two_fluids: bool, what: str) -> None:
-        """Raise unless the arrays fit a problem of this kind."""
-        parts = self.velocity, self.pressure, self.concentration
-        shapes = [None if part is None else jnp.shape(part) for part in parts]
-        wanted = [(cells, dimension), (cells,), (cells,) if two_fluids else None]
+    def by_name(self) -> dict[str, Array]:
+        """The arrays that are present, in the order in which they are packed."""
+        water = {} if self.concentration is None else {"concentration": self.concentration}
+        scalars = dict(sorted(self.scalars.items()))
+        return {"velocity": self.velocity, "pressure": self.pressure, **water, **scalars}
+
+
+class Layout(NamedTuple):
+    """Which unknowns a problem has."""
+
+    dimension: int
+    two_fluids: bool
+    scalars: tuple[str, ...]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Layout":
+        names = tuple(sorted(problem.scalars))
+        return cls(problem.mesh.dimension, problem.free_surface is not None, names)
+
+    @property
+    def n_unknowns(self) -> int:
+        return self.dimension + 1 + self.two_fluids + len(self.scalars)
+
+    def unpack(self, values: Array) -> State:
+        """The inverse of `pack`."""
+        columns = (values[:, column] for column in range(self.dimension, self.n_unknowns))
+        pressure, water = next(columns), next(columns) if self.two_fluids else None
+        scalars = dict(zip(self.scalars, columns, strict=True))
+        return State(values[:, : self.dimension], pressure, water, scalars)
+
+    def require(self, state: State, cells: int, what: str) -> None:
+        """Raise unless the state has just these unknowns, in this many cells."""
+        if not isinstance(state, State):
+            raise InputError(f"{what} must be a flow's State, not a {type(state).__name__}.")
+        names = ["pressure", *["concentration"] * self.two_fluids, *self.scalars]
+        wanted = {"velocity": (cells, self.dimension)} | dict.fromkeys(names, (cells,))
+        shapes = {name: jnp.shape(values) for name, values in state.by_name().items()}
         if shapes != wanted:
-            raise InputError(
-                f"{what} does not fit the problem: its velocity, pressure and concentration have "
-                f"shapes {shapes}, and the problem needs {wanted}."
-            )
+            raise InputError(f"{what} does not fit the problem: it has {shapes}, not {wanted}.")
 
 
 def pack(state: State) -> Array:
     """Shape (cells, unknowns)."""
-    scalars = [state.pressure, state.concentration]
-    return jnp.column_stack([state.velocity, *(each for each in scalars if each is not None)])
-
-
-def unpack(values: Array, dimension: int) -> State:
-    """The inverse of `pack`."""
-    scalars = (values[:, column] for column in range(dimension, values.shape[1]))
-    return State(values[:, :dimension], *scalars)
+    return jnp.column_stack(list(state.by_name().values()))

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import local, momentum_source
-from jaxfv.equations.state import unpack
+from jaxfv.equations.transport import scalar_source
 from jaxfv.errors import InputError, place
 from jaxfv.mesh import Topology
 from jaxfv.mesh.quality import check_cells
@@ -33,21 +33,25 @@ def check_problem(model: Discretisation, topology: Topology) -> None:
         )
 
 
-def check_source(model: Discretisation, values: Array) -> None:
-    """Raise if the user's source is not finite for these unknowns."""
-    if model.source is not None:
-        broken = ~np.isfinite(_source(model, values)).all(axis=1)
+def check_sources(model: Discretisation, values: Array) -> None:
+    """Raise if one of the user's sources is not finite for these unknowns."""
+    if model.source is None and not model.scalars:
+        return
+    for what, source in _sources(model, values).items():
+        broken = ~np.isfinite(np.reshape(source, (len(values), -1))).all(axis=1)
         if broken.any():
             cell = np.argmax(broken)
-            raise InputError(
-                f"The source is NaN or infinite in cell {cell} "
-                f"at {place(model.geometry.centre[cell])}."
-            )
+            centre = place(model.geometry.centre[cell])
+            raise InputError(f"{what} is NaN or infinite in cell {cell} at {centre}.")
 
 
 @jax.jit
-def _source(model: Discretisation, values: Array) -> Array:
-    return momentum_source(model, local(model, unpack(values, model.dimension)))
+def _sources(model: Discretisation, values: Array) -> dict[str, Array]:
+    cells = local(model, model.layout.unpack(values))
+    return {"The source": momentum_source(model, cells)} | {
+        f"The source of {name!r}": scalar_source(name, scalar, cells)
+        for name, scalar in model.scalars.items()
+    }
 
 
 def _check_constants(model: Discretisation) -> None:
@@ -58,6 +62,8 @@ def _check_constants(model: Discretisation) -> None:
     for whose, fluid in fluids.items():
         positive(fluid.density, f"{whose} density")
         positive(fluid.viscosity, f"{whose} viscosity")
+    for name, scalar in model.scalars.items():
+        positive(scalar.diffusivity, f"The diffusivity of {name!r}")
     real(model.gravity, "Gravity")
     for smoothing in jax.tree.leaves(model.schemes):
         real(smoothing, "A scheme's parameter")
@@ -67,8 +73,11 @@ def _check_boundary_values(model: Discretisation, topology: Topology) -> None:
     conditions = jax.tree.map(np.asarray, model.conditions)
     boundary = slice(topology.n_interior, None)
     centre = np.asarray(model.geometry.face_centre)[boundary]
-    for name, values in ("velocity", conditions.velocity), ("pressure", conditions.pressure):
-        broken = ~np.isfinite(values.reshape(len(centre), -1)).all(axis=1)
+    given = {"velocity": conditions.velocity, "pressure": conditions.pressure}
+    for name, scalar in model.scalars.items():
+        given |= {f"value of {name!r}": scalar.value, f"flux of {name!r}": scalar.influx}
+    for name, values in given.items():
+        broken = ~np.isfinite(np.reshape(values, (len(centre), -1))).all(axis=1)
         if broken.any():
             face = int(np.argmax(broken))
             raise InputError(

@@ -20,6 +20,7 @@ from jaxfv.io.expressions import Expression, flow_names, position_names
 from jaxfv.io.files import FilePath, read_text
 from jaxfv.mesh import Mesh
 from jaxfv.problem import Problem
+from jaxfv.scalars import Scalar
 from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
 from jaxfv.solvers.settings import Newton
 
@@ -72,8 +73,11 @@ class CaseFile:
     def problem(self, cells: int | None = None) -> Problem:
         mesh, surface, forces = self._mesh(cells), self.tables.free_surface, self.tables.forces
         boundaries = {name: self._boundary(name, mesh) for name in self.tables.boundary}
+        with self.at("scalar"):
+            names = flow_names(mesh.dimension, self.tables.scalar)
         with self.at("forces.source"):
-            source = _vector(forces.source, flow_names(mesh.dimension), mesh.dimension)
+            source = _vector(forces.source, names, mesh.dimension)
+        scalars = {name: self._scalar(name, mesh, names) for name in self.tables.scalar}
         with _within(str(self.path)):
             return Problem(
                 mesh,
@@ -86,6 +90,7 @@ class CaseFile:
                     Fluid(**dict(surface.above)), surface.level, frozen=surface.frozen
                 ),
                 source=source,
+                scalars=scalars,
                 schemes=self._schemes(),
             )
 
@@ -116,10 +121,20 @@ class CaseFile:
         with self.at(f"boundary.{name}.velocity"):
             velocity = _vector(table.velocity, names, mesh.dimension)
         with self.at(f"boundary.{name}.pressure"):
-            text = table.pressure
-            pressure = Expression(text, names) if isinstance(text, str) else text
+            pressure = _number(table.pressure, names)
         values = {"velocity": velocity, "pressure": pressure}
         return _BOUNDARIES[table.type](**{k: v for k, v in values.items() if v is not None})
+
+    def _scalar(self, name: str, mesh: Mesh, variables: tuple[str, ...]) -> Scalar:
+        table, names = self.tables.scalar[name], position_names(mesh.dimension)
+        with self.at(f"scalar.{name}"):
+            return Scalar(
+                table.diffusivity,
+                values={patch: _number(each, names) for patch, each in table.values.items()},
+                fluxes={patch: _number(each, names) for patch, each in table.fluxes.items()},
+                source=_number(table.source, variables),
+                scheme=_SCHEMES[table.scheme](),
+            )
 
     def _schemes(self) -> Schemes:
         table = self.tables.schemes
@@ -139,6 +154,10 @@ def load_problem(case: FilePath, *, cells: int | None = None) -> Problem:
         cells: the size of a generated mesh, met to within 10%. By default the file's.
     """
     return CaseFile.read(case).problem(cells)
+
+
+def _number(formula: float | str | None, names: tuple[str, ...]) -> Any:
+    return Expression(formula, names) if isinstance(formula, str) else formula
 
 
 def _vector(parts: Sequence[float | str] | None, names: tuple[str, ...], dimension: int) -> Any:

@@ -50,9 +50,14 @@ def position_names(dimension: int) -> tuple[str, ...]:
     return tuple("xyz"[:dimension])
 
 
-def flow_names(dimension: int) -> tuple[str, ...]:
+def flow_names(dimension: int, scalars: Collection[str]) -> tuple[str, ...]:
     """The variables of a function of the flow in a cell."""
-    return (*position_names(dimension), *"uvw"[:dimension], *_SCALARS)
+    for name in scalars:
+        if name in (*"xyzuvw", *_SCALARS, *_CONSTANTS, *_FUNCTIONS) or not name.isidentifier():
+            raise InputError(
+                f"{name!r} cannot stand for a scalar in formulas; choose another word."
+            )
+    return (*position_names(dimension), *"uvw"[:dimension], *_SCALARS, *scalars)
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,7 @@ class Expression:
         if isinstance(at, Local):
             values |= dict(zip("uvw", at.velocity, strict=False))
             values |= {symbol: getattr(at, name) for symbol, name in _SCALARS.items()}
+            values |= at.scalars
         results = [jnp.asarray(evaluate(values)) for evaluate in self._evaluators()]
         return results[0] if isinstance(self.text, str) else jnp.stack(results)
 

@@ -126,6 +126,14 @@ class BoundaryTable(Table):
         return self._keys_for(self.type, needed, allowed.get(self.type, set()) | {"where"})
 
 
+class ScalarTable(Table):
+    diffusivity: Positive
+    values: dict[str, Formula] = {}
+    fluxes: dict[str, Formula] = {}
+    source: Formula = 0.0
+    scheme: Annotated[Literal["quick", "central", "upwind"], Word] = "quick"
+
+
 class SchemesTable(Table):
     momentum: Annotated[Literal["quick", "central", "upwind"], Word] = "quick"
     concentration: Annotated[Literal["hric", "van-albada", "upwind"], Word] = "hric"
@@ -178,6 +186,7 @@ class CaseFile(Table):
     free_surface: FreeSurfaceTable | None = None
     forces: ForcesTable = ForcesTable()
     boundary: dict[str, BoundaryTable] = {}
+    scalar: dict[str, ScalarTable] = {}
     schemes: SchemesTable = SchemesTable()
     solver: SolverTable = SolverTable()
     objective: ObjectiveTable | None = None

@@ -21,10 +21,9 @@ _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 def write_vtu(path: FilePath, flow: Flow, fields: Mapping[str, ArrayLike] | None = None) -> None:
     """Write a flow's cell values, and any further `fields` with one row per cell."""
     mesh, cells = flow.mesh, flow.cells
-    names = ["velocity", "pressure"]
+    data: dict[str, ArrayLike] = {**flow.state.by_name(), **(fields or {})}
     if flow.problem.free_surface is not None:
-        names += ["concentration", "density", "viscosity"]
-    data = {name: getattr(cells, name) for name in names} | dict(fields or {})
+        data = {"density": cells.density, "viscosity": cells.viscosity} | data
 
     root = ElementTree.Element(
         "VTKFile",

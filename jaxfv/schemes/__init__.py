@@ -9,6 +9,12 @@ from jaxfv.schemes.source_forms import C1, C2, SourceForm
 __all__ = ["C1", "C2", "HRIC", "QUICK", "Central", "Schemes", "Upwind", "VanAlbada"]
 
 
+def require_unlimited(scheme: object, what: str) -> None:
+    """Raise unless this is a scheme for any field: the limiters are for values from 0 to 1."""
+    if not isinstance(scheme, ConvectionScheme) or isinstance(scheme, HRIC | VanAlbada):
+        raise InputError(f"{what} must be QUICK(), Central() or Upwind(), not {scheme!r}.")
+
+
 class Schemes(eqx.Module):
     """The choice of discretisation.
 
@@ -23,13 +29,7 @@ class Schemes(eqx.Module):
     source: SourceForm = eqx.field(default_factory=C2)
 
     def __check_init__(self) -> None:
-        if not isinstance(self.momentum, ConvectionScheme) or isinstance(
-            self.momentum, HRIC | VanAlbada
-        ):
-            raise InputError(
-                "The momentum scheme must be QUICK(), Central() or Upwind(), "
-                f"not {self.momentum!r}."
-            )
+        require_unlimited(self.momentum, "The momentum scheme")
         if not isinstance(self.concentration, ConvectionScheme):
             raise InputError(
                 "The concentration scheme must be HRIC(), VanAlbada() or Upwind(), "

@@ -1,7 +1,7 @@
 """Convection schemes, as values, and the convective term that uses them."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,7 +11,7 @@ from jax import Array
 from jaxfv.mesh import Geometry
 from jaxfv.quantities import positive
 from jaxfv.schemes import smooth
-from jaxfv.schemes.gradient import Field
+from jaxfv.schemes.gradient import Field, Tree
 from jaxfv.tensors import dot, times
 
 # HRIC's sqrt|cos theta| has an infinite slope at 0. This rounds it over about six degrees.
@@ -124,6 +124,15 @@ class Deferred(ConvectionScheme):
 
     def __call__(self, side: Upstream) -> Array:
         return jax.lax.stop_gradient(self.scheme(side))
+
+
+def deferred(tree: Tree) -> Tree:
+    """A pytree with each scheme in it `Deferred`."""
+
+    def is_scheme(node: Any) -> bool:
+        return isinstance(node, ConvectionScheme)
+
+    return jax.tree.map(lambda x: Deferred(x) if is_scheme(x) else x, tree, is_leaf=is_scheme)
 
 
 def carried(

@@ -1,5 +1,7 @@
 """Cell gradients from the jumps across faces, and the face values and gradients that follow."""
 
+from typing import Any, TypeVar
+
 import equinox as eqx
 import jax
 from jax import Array
@@ -7,6 +9,8 @@ from jax import Array
 from jaxfv.mesh import Geometry
 from jaxfv.schemes.interpolation import linear
 from jaxfv.tensors import dot, inverse, matmul, outer, times
+
+Tree = TypeVar("Tree")
 
 
 class Field(eqx.Module):
@@ -34,9 +38,16 @@ class Field(eqx.Module):
         across = times(1 / dot(geometry.area_vector, geometry.span), geometry.area_vector)
         return linear(geometry, self.gradient) + outer(self.defect(geometry), across)
 
-    def with_frozen_gradient(self) -> "Field":
-        """The same values, with a gradient that differentiation treats as a constant."""
-        return Field(self.cell, self.jump, jax.lax.stop_gradient(self.gradient))
+
+def with_frozen_gradients(tree: Tree) -> Tree:
+    """A pytree with the same fields, whose cell gradients differentiation treats as constants."""
+
+    def frozen(node: Any) -> Any:
+        if isinstance(node, Field):
+            return Field(node.cell, node.jump, jax.lax.stop_gradient(node.gradient))
+        return node
+
+    return jax.tree.map(frozen, tree, is_leaf=lambda node: isinstance(node, Field))
 
 
 class Reconstruction(eqx.Module):

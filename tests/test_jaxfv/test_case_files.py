@@ -32,6 +32,13 @@ pseudo_time_step = 0.5
 linear_tolerance = 1e-8
 max_linear_iterations = 11
 
+[scalar.T]
+diffusivity = 3
+values = { inlet = "y", top = 1 }
+fluxes = { lid = 2 }
+source = "-T"
+scheme = "upwind"
+
 [boundary]
 inlet = { type = "inlet", velocity = ["2 * y", 0] }
 outlet = { type = "outlet", pressure = "y" }
@@ -60,8 +67,11 @@ def test_every_key_of_format_1_arrives(load):
     assert jax.tree.leaves(problem.free_surface) == [1, 0.1, 3]
     assert problem.free_surface.frozen
     assert problem.gravity.tolist() == [0, -1]
-    cell = jaxfv.Local(np.array([1, 0]), np.array([5, 0]), 10, 100, 1000, 2)
+    cell = jaxfv.Local(np.array([1, 0]), np.array([5, 0]), 10, 100, 1000, 2, {"T": 7})
     assert problem.source(cell).tolist() == [-10, 1111]
+    heat = problem.scalars["T"]
+    assert (heat.diffusivity, heat.values["top"], heat.fluxes["lid"]) == (3, 1, 2)
+    assert (heat.values["inlet"]((0, 4)), heat.source(cell), heat.scheme) == (4, -7, jaxfv.Upwind())
     assert problem.schemes == jaxfv.Schemes(jaxfv.Central(), jaxfv.VanAlbada(0.3), jaxfv.C1())
     assert case.solver == jaxfv.Newton(1e-9, 7, 0.5, 1e-8, 11)
     assert case.objective == adjoint.Moment("cylinder", (2, 2), reference=4)

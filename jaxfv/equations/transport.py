@@ -1,0 +1,64 @@
+"""v.grad phi - div(D grad phi) - s = 0: transport of a user's scalar."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxfv.mesh import Geometry
+from jaxfv.problem import Local
+from jaxfv.quantities import Given, pointwise
+from jaxfv.schemes.convection import ConvectionScheme, carried, convection
+from jaxfv.schemes.gradient import Field, Reconstruction
+from jaxfv.schemes.interpolation import difference
+from jaxfv.tensors import dot
+
+
+class Transport(eqx.Module):
+    """A `Scalar` on a mesh.
+
+    Attributes:
+        fixed: on each boundary face, 1 where the value is given, 0 where the flux is, or a blend.
+        value: the given value there.
+        influx: the given flux there, per area.
+    """
+
+    diffusivity: Array
+    source: Given
+    scheme: ConvectionScheme
+    fixed: Array
+    value: Array
+    influx: Array
+    reconstruction: Reconstruction
+
+
+def scalar_field(geometry: Geometry, scalar: Transport, values: Array) -> Field:
+    """phi with its gradient and its boundary values."""
+    distance = geometry.on_boundary(dot(geometry.span, geometry.normal))
+    to_value = scalar.value - geometry.next_to_boundary(values)
+    by_flux = scalar.influx * distance / scalar.diffusivity
+    boundary_jump = scalar.fixed * to_value + (1 - scalar.fixed) * by_flux
+    return scalar.reconstruction(geometry, values, difference(geometry, values), boundary_jump)
+
+
+def transport(
+    geometry: Geometry, scalar: Transport, field: Field, flux: Array, width: Array, source: Array
+) -> Array:
+    """The balance over each cell, (cells,)."""
+    convected = carried(geometry, flux, width, field, scalar.scheme)
+    return (
+        convection(geometry, flux, field, convected)
+        + geometry.outflow(diffusive_flux(geometry, scalar.diffusivity, field))
+        - geometry.volume * source
+    )
+
+
+def diffusive_flux(geometry: Geometry, diffusivity: Array, field: Field) -> Array:
+    """-D grad phi.S on each face."""
+    return -diffusivity * dot(field.face_gradient(geometry), geometry.area_vector)
+
+
+def scalar_source(name: str, scalar: Transport, cells: Local) -> Array:
+    """s in each cell."""
+    if callable(scalar.source):
+        return pointwise(scalar.source, cells, (), f"The source of {name!r}")
+    return jnp.broadcast_to(scalar.source, cells.pressure.shape)
