@@ -7,18 +7,28 @@ from adjoint.checks import (
     sensitivity_check,
     taylor_check,
 )
+from adjoint.continuous_adjoint import continuous
 from adjoint.discrete_adjoint import discrete
-from adjoint.objectives import Force, Moment, PowerLoss, VolumeIntegral
+from adjoint.hand_derived.mwi import E1, E2, E3, MWI
+from adjoint.hand_derived.transposed import E4
+from adjoint.objectives import Force, Moment, PowerLoss, SurfaceIntegral, VolumeIntegral
 from adjoint.result import Adjoint, WallSensitivity
 
 __all__ = [
+    "E1",
+    "E2",
+    "E3",
+    "E4",
+    "MWI",
     "Adjoint",
     "Case",
     "Force",
     "Moment",
     "PowerLoss",
+    "SurfaceIntegral",
     "VolumeIntegral",
     "WallSensitivity",
+    "continuous",
     "discrete",
     "dot_product_check",
     "finite_difference_check",

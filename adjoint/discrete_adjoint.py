@@ -10,13 +10,14 @@ from jax.core import Tracer
 from adjoint.objectives import Force, Moment, Objective, Patches, patch_names
 from adjoint.result import Adjoint, WallSensitivity
 from adjoint.shape.wall_motion import WallMotion
-from jaxfv import Flow, InputError, Newton, Problem, State, Wall, residual
+from jaxfv import Flow, InputError, Problem, State, Wall, residual
 from jaxfv.equations.state import Layout, pack
+from jaxfv.solvers.settings import Solver
 from jaxfv.steady import linearise
 
 
 def discrete(
-    flow: Flow, objective: Objective, *, design: Patches | None = None, solver: Newton | None = None
+    flow: Flow, objective: Objective, *, design: Patches | None = None, solver: Solver | None = None
 ) -> Adjoint:
     """The adjoint fields and the wall sensitivity of an objective J.
 
@@ -32,7 +33,7 @@ def discrete(
     Raises:
         ConvergenceError: if the adjoint equations do not converge.
     """
-    _check_arguments(flow, objective)
+    check_arguments(flow, objective, solver)
     problem, patches = flow.problem, design_patches(flow.problem, objective, design)
 
     def value_at(problem: Problem, state: State) -> Array:
@@ -47,7 +48,9 @@ def discrete(
     (indirect,) = jax.vjp(lambda problem: residual(problem, flow.state), problem)[1](state)
     gradient = jax.tree.map(jnp.add, direct, indirect)
     sensitivity = _wall_sensitivity(problem, patches, gradient.mesh.points)
-    return Adjoint(flow, objective, float(value), state, sensitivity, gradient, np.array(history))
+    return Adjoint(
+        flow, objective, float(value), state, sensitivity, gradient, np.array(history), {}
+    )
 
 
 def design_patches(
@@ -87,23 +90,21 @@ def _wall_sensitivity(
             f"The gradient is NaN or infinite at point {broken[0]}: the objective, the source or a "
             "boundary's function has no derivative there."
         )
-    if not patches:
-        vectors, numbers = np.empty((0, problem.mesh.dimension)), np.empty(0)
-        return WallSensitivity((), vectors, vectors, numbers, numbers)
-    wall = WallMotion(problem.mesh, patches)
-    return WallSensitivity(
-        patches, wall.position, wall.normal, wall.area, wall.sensitivity(by_points)
-    )
+    values = WallMotion(problem.mesh, patches).sensitivity(by_points) if patches else np.empty(0)
+    return WallSensitivity.on(problem.mesh, patches, values)
 
 
-def _check_arguments(flow: Flow, objective: Objective) -> None:
+def check_arguments(flow: Flow, objective: Objective, solver: Solver | None) -> None:
+    """Raise unless these can have an adjoint."""
+    if not isinstance(solver, Solver | None):
+        raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
     if not isinstance(flow, Flow):
         raise InputError(
             f"An adjoint needs a Flow from `jaxfv.solve`, not a {type(flow).__name__}."
         )
     if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(flow)):
         raise InputError(
-            "`adjoint.discrete` cannot run inside jit, grad or vmap. "
+            "An adjoint cannot be taken inside jit, grad or vmap. "
             "There, apply `jax.grad` to a function that calls `jaxfv.solve`."
         )
     if not callable(objective):

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.core import Tracer
 
-from jaxfv import Flow, InputError, Local
+from jaxfv import Flow, InputError, Local, Problem, Slip, Wall
 from jaxfv.equations.hydrostatics import potential
+from jaxfv.flow import BoundaryValues
 from jaxfv.quantities import given, pointwise, real, scalar, vector
 
 Objective = Callable[[Flow], Any]
@@ -36,6 +37,10 @@ class Force(eqx.Module):
     def __call__(self, flow: Flow) -> Array:
         direction = vector(self.direction, flow.mesh.dimension, "The force's direction")
         return flow.force(*self.patches) @ direction / self.reference
+
+    def virtual_velocity(self, position: Array) -> Array:
+        """The rigid motion at (n, dim) places whose power is this objective."""
+        return jnp.broadcast_to(self.direction / self.reference, position.shape)
 
 
 class Moment(eqx.Module):
@@ -72,6 +77,13 @@ class Moment(eqx.Module):
         moment = flow.moment(*self.patches, about=self.about)
         return (moment if self.axis is None else moment @ self.axis) / self.reference
 
+    def virtual_velocity(self, position: Array) -> Array:
+        """The rigid motion at (n, dim) places whose power is this objective."""
+        arm = position if self.about is None else position - self.about[None]
+        if self.axis is None:
+            return jnp.stack([-arm[:, 1], arm[:, 0]], axis=1) / self.reference
+        return jnp.cross(self.axis[None], arm) / self.reference
+
 
 class PowerLoss(eqx.Module):
     """The mechanical energy that flows in less what flows out, divided by `reference`.
@@ -88,11 +100,51 @@ class PowerLoss(eqx.Module):
         self.reference = _reference(reference)
 
     def __call__(self, flow: Flow) -> Array:
-        faces = flow.boundary(*(self.patches or flow.mesh.patches))
-        energy = jnp.sum(faces.velocity**2, axis=1) / 2 + potential(
-            faces.position, flow.problem.free_surface, flow.problem.gravity
+        return _over_surface(self, flow)
+
+    def surface(self, problem: Problem) -> tuple[str, ...]:
+        """Its patches; by default those that fluid can pass."""
+        kinds = problem.boundaries
+        passable = (
+            name for name in problem.mesh.patches if not isinstance(kinds[name], Wall | Slip)
         )
-        return -faces.flux @ (faces.pressure + faces.density * energy) / self.reference
+        return self.patches or tuple(passable)
+
+    def per_area(self, faces: BoundaryValues, problem: Problem) -> Array:
+        """The integrand on each face."""
+        energy = jnp.sum(faces.velocity**2, axis=1) / 2 + potential(
+            faces.position, problem.free_surface, problem.gravity
+        )
+        return -faces.flux / faces.area * (faces.pressure + faces.density * energy) / self.reference
+
+
+class SurfaceIntegral(eqx.Module):
+    """The integral over patches of a function of one face, divided by `reference`.
+
+    The function is given one row of `flow.boundary(...)`, as in `lambda at: at.pressure`.
+    """
+
+    patches: tuple[str, ...] = eqx.field(static=True)
+    integrand: Callable[[BoundaryValues], Any]
+    reference: Array
+
+    def __init__(
+        self, patches: Patches, integrand: Callable[[BoundaryValues], Any], *, reference: Any = 1.0
+    ) -> None:
+        self.patches = patch_names(patches)
+        self.integrand = _integrand(integrand)
+        self.reference = _reference(reference)
+
+    def __call__(self, flow: Flow) -> Array:
+        return _over_surface(self, flow)
+
+    def surface(self, problem: Problem) -> tuple[str, ...]:
+        """Its patches."""
+        return self.patches
+
+    def per_area(self, faces: BoundaryValues, problem: Problem) -> Array:
+        """The integrand on each face."""
+        return pointwise(self.integrand, faces, (), "The integrand") / self.reference
 
 
 class VolumeIntegral(eqx.Module):
@@ -102,15 +154,27 @@ class VolumeIntegral(eqx.Module):
     reference: Array
 
     def __init__(self, integrand: Callable[[Local], Any], *, reference: Any = 1.0) -> None:
-        wrapped = given(integrand, "The integrand")
-        if not callable(wrapped):
-            raise InputError("The integrand must be a function, such as `lambda at: at.pressure`.")
-        self.integrand = wrapped
+        self.integrand = _integrand(integrand)
         self.reference = _reference(reference)
 
     def __call__(self, flow: Flow) -> Array:
-        values = pointwise(self.integrand, flow.cells, (), "The integrand")
-        return flow.mesh.cell_volumes @ values / self.reference
+        return flow.mesh.cell_volumes @ self.per_volume(flow.cells)
+
+    def per_volume(self, cells: Local) -> Array:
+        """The integrand in each cell."""
+        return pointwise(self.integrand, cells, (), "The integrand") / self.reference
+
+
+def _over_surface(objective: PowerLoss | SurfaceIntegral, flow: Flow) -> Array:
+    faces = flow.boundary(*objective.surface(flow.problem))
+    return faces.area @ objective.per_area(faces, flow.problem)
+
+
+def _integrand(function: Any) -> Callable[..., Any]:
+    wrapped = given(function, "The integrand")
+    if not callable(wrapped):
+        raise InputError("The integrand must be a function, such as `lambda at: at.pressure`.")
+    return wrapped
 
 
 def _reference(value: Any) -> Array:

@@ -1,13 +1,15 @@
 """What an adjoint solve returns."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
 from adjoint.objectives import Objective
-from jaxfv import Flow, Problem, State
+from adjoint.shape.wall_motion import wall_faces
+from jaxfv import Flow, Mesh, Problem, State
 from jaxfv.io.files import FilePath, write_csv
 from jaxfv.io.vtu import write_vtu
 
@@ -32,6 +34,10 @@ class WallSensitivity:
     area: NDArray[np.floating]
     values: NDArray[np.floating]
 
+    @classmethod
+    def on(cls, mesh: Mesh, patches: tuple[str, ...], values: NDArray[np.floating]) -> Self:
+        return cls(patches, *wall_faces(mesh, patches), values)
+
     def __repr__(self) -> str:
         if not self.patches:
             return "WallSensitivity without a design wall"
@@ -53,8 +59,9 @@ class Adjoint:
         state: the adjoint fields.
         sensitivity: on the design wall.
         gradient: dJ by every number of the problem, in the problem's own form, such as
-            `gradient.mesh.points` or `gradient.fluid.viscosity`.
+            `gradient.mesh.points` or `gradient.fluid.viscosity`. None if hand-derived.
         history: the relative residual of the linear solve, first and after each iteration.
+        residuals: from SIMPLE only: each equation's mean magnitude over the cells, likewise.
     """
 
     flow: Flow
@@ -62,8 +69,9 @@ class Adjoint:
     value: float
     state: State
     sensitivity: WallSensitivity
-    gradient: Problem
+    gradient: Problem | None
     history: NDArray[np.floating]
+    residuals: dict[str, NDArray[np.floating]]
 
     @property
     def velocity(self) -> Array:

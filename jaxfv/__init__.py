@@ -20,7 +20,7 @@ from jaxfv.mesh import Mesh
 from jaxfv.problem import Local, Problem
 from jaxfv.scalars import Scalar
 from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.settings import Newton, Simple
 from jaxfv.steady import solve
 
 jax.config.update("jax_enable_x64", True)
@@ -46,6 +46,7 @@ __all__ = [
     "Problem",
     "Scalar",
     "Schemes",
+    "Simple",
     "Slip",
     "State",
     "Upwind",

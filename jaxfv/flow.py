@@ -14,13 +14,13 @@ from jaxfv.equations import fields, momentum, vof
 from jaxfv.equations.continuity import volume_flux
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.hydrostatics import potential
-from jaxfv.equations.state import State
+from jaxfv.equations.state import Layout, State
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.mesh import Mesh
 from jaxfv.problem import Local, Problem
 from jaxfv.quantities import vector
 from jaxfv.solvers.implicit import UNUSED
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.settings import Solver
 
 
 class BoundaryValues(eqx.Module):
@@ -37,6 +37,10 @@ class BoundaryValues(eqx.Module):
     scalars: dict[str, Array]
     scalar_fluxes: dict[str, Array]  # what leaves per time, by convection and diffusion
 
+    @property
+    def area(self) -> Array:
+        return jnp.linalg.norm(self.area_vector, axis=-1)
+
 
 class Flow(eqx.Module):
     """What `solve` returns: a pytree. In 2D, forces and fluxes are per unit depth.
@@ -50,7 +54,7 @@ class Flow(eqx.Module):
     problem: Problem
     state: State
     _history: Array
-    solver: Newton = eqx.field(static=True)
+    solver: Solver = eqx.field(static=True)
 
     @property
     def mesh(self) -> Mesh:
@@ -97,13 +101,19 @@ class Flow(eqx.Module):
 
     @property
     def iterations(self) -> Array:
-        """The number of Newton steps taken."""
-        return jnp.sum(self._history != UNUSED, axis=-1) - 1
+        """The number of steps taken."""
+        return jnp.sum(self._history[..., 0] != UNUSED, axis=-1) - 1
 
     @property
     def history(self) -> NDArray[np.floating]:
         """The residual relative to a cold start's, first and after each step. Not under `jit`."""
-        return np.asarray(self._history)[..., : np.max(self.iterations) + 1]
+        return np.asarray(self._history)[..., : np.max(self.iterations) + 1, 0]
+
+    @property
+    def residuals(self) -> dict[str, NDArray[np.floating]]:
+        """Like `history`: each equation's mean magnitude over the cells, by its unknown's name."""
+        table = np.asarray(self._history)[..., : np.max(self.iterations) + 1, 1:]
+        return Layout.of(self.problem).by_equation(table)
 
     def boundary(self, *patches: str) -> BoundaryValues:
         """The values on each face of these patches."""
@@ -138,8 +148,8 @@ class Flow(eqx.Module):
         ranges = {"speed": np.linalg.norm(self.velocity, axis=-1)} | self.state.by_name()
         del ranges["velocity"]
         lines = [f"  {name}: {each.min():.4g} to {each.max():.4g}" for name, each in ranges.items()]
-        if self._history.ndim == 1:
-            title += f": residual {self.history[-1]:.1e} after {self.iterations} Newton steps"
+        if self._history.ndim == 2:
+            title += f": residual {self.history[-1]:.1e} after {self.iterations} steps"
         return "\n".join([title, *lines])
 
 

@@ -2,13 +2,17 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
-from jaxfv.solvers.newton import Step
+from jaxfv.solvers.monitor import Report, Step
+
+Progress = bool | Report
 
 
 class ProgressLine:
-    """Shows the latest Newton step: in place in a terminal or notebook, else one line each."""
+    """Shows the latest step: in place in a terminal or notebook, else one line each."""
 
     def __init__(self) -> None:
         self._start = time.monotonic()
@@ -18,7 +22,7 @@ class ProgressLine:
     def __call__(self, step: Step) -> None:
         seconds = time.monotonic() - self._start
         text = (
-            f"Newton step {step.number:3d}   residual {step.residual:.1e}   "
+            f"step {step.number:3d}   residual {step.residual:.1e}   "
             f"pseudo-time step {step.pseudo_time_step:.1e}   {seconds:4.0f} s"
         )
         if _in_notebook():
@@ -37,6 +41,13 @@ class ProgressLine:
         """End the line, so that what follows starts on a new one."""
         if self._is_open:
             sys.stderr.write("\n")
+
+
+@contextmanager
+def reporting(progress: Progress) -> Iterator[Report]:
+    """The callback that a `progress` argument stands for."""
+    with closing(ProgressLine()) as line:
+        yield progress if callable(progress) else line if progress else lambda step: None
 
 
 def _in_notebook() -> bool:

@@ -1,39 +1,41 @@
 """`solve`: from a problem to its steady flow, differentiably."""
 
-from collections.abc import Callable
-from contextlib import closing
 from functools import lru_cache, partial
 from typing import Any
 
+import jax
 import numpy as np
+from jax.core import Tracer
 
 from jaxfv.equations import scales
 from jaxfv.equations.discretisation import Discretisation, discretise
-from jaxfv.equations.residual import compact_residual, exact_residual
+from jaxfv.equations.residual import banded_residual, compact_residual, exact_residual
 from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.validation import check_problem, check_sources
 from jaxfv.errors import InputError
 from jaxfv.flow import Flow
-from jaxfv.mesh import Topology
+from jaxfv.mesh import Mesh, Topology
 from jaxfv.problem import Problem
-from jaxfv.progress import ProgressLine
+from jaxfv.progress import Progress, reporting
 from jaxfv.solvers.graph import CellGraph
 from jaxfv.solvers.implicit import RootFinder, root
 from jaxfv.solvers.linearised import Linearised
-from jaxfv.solvers.newton import Step, newton
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.newton import newton
+from jaxfv.solvers.settings import Newton, Simple, Solver
+from jaxfv.solvers.simple import simple
 from jaxfv.solvers.system import Equations, System, Vector
+from jaxfv.transfer import interpolate
 
-Progress = bool | Callable[[Step], None]
-
-_EQUATIONS = Equations(exact_residual, compact_residual, scales.inertia, scales.typical_sizes)
+FLOW_EQUATIONS = Equations(
+    exact_residual, compact_residual, banded_residual, scales.inertia, scales.typical_sizes
+)
 
 
 def solve(
     problem: Problem,
     *,
     initial: Flow | State | None = None,
-    solver: Newton | None = None,
+    solver: Solver | None = None,
     progress: Progress = False,
 ) -> Flow:
     """The steady flow of a problem.
@@ -43,8 +45,9 @@ def solve(
 
     Args:
         problem: what to solve.
-        initial: an earlier flow on the same cells to restart from. Its points may differ.
-        solver: tolerances and limits.
+        initial: an earlier flow to restart from. On the same cells its points may differ. From
+            other cells it is interpolated, which cannot be done under a JAX transformation.
+        solver: `Newton()`, the default, or `Simple()`, with their tolerances and limits.
         progress: True to show a progress line, or a function that is given each `Step`.
 
     Raises:
@@ -54,30 +57,41 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"`solve` takes a Problem, as from `load_problem`, not {problem!r}.")
-    if not isinstance(solver, Newton | None):
-        raise InputError(f"`solver` must be a Newton(...), not {solver!r}.")
+    if not isinstance(solver, Newton | Simple | None):
+        raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
     settings, mesh = solver or Newton(), problem.mesh
     layout, restart = Layout.of(problem), None
     if initial is not None:
-        state = initial.state if isinstance(initial, Flow) else initial
+        state = _state_of(initial, mesh) if isinstance(initial, Flow) else initial
         layout.require(state, mesh.n_cells, "The initial flow")
         restart = pack(state)
     shape = mesh.n_cells, layout.n_unknowns
     iterate = partial(_iterate, mesh.topology, settings, progress)
-    finder = RootFinder(_EQUATIONS, _graph(mesh.topology), settings, shape, iterate)
+    finder = RootFinder(FLOW_EQUATIONS, cell_graph(mesh.topology), settings, shape, iterate)
     values, history = root(finder, discretise(problem), restart)
     return Flow(problem, layout.unpack(values), history, settings)
 
 
-def linearise(flow: Flow, settings: Newton) -> Linearised:
+def linearise(flow: Flow, settings: Solver) -> Linearised:
     """The discrete equations' Jacobian at a concrete flow."""
-    system = System(_EQUATIONS, discretise(flow.problem), _graph(flow.mesh.topology))
+    system = System(FLOW_EQUATIONS, discretise(flow.problem), cell_graph(flow.mesh.topology))
     return Linearised(system, np.asarray(pack(flow.state)), settings)
 
 
+def _state_of(flow: Flow, mesh: Mesh) -> State:
+    if flow.mesh.topology.has_cells_of(mesh.topology) or flow.mesh.dimension != mesh.dimension:
+        return flow.state
+    if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves((flow, mesh))):
+        raise InputError(
+            "The initial flow is on another mesh, and cannot be interpolated under a JAX "
+            "transformation. Solve once outside it, and restart from that flow."
+        )
+    return interpolate(flow, mesh)
+
+
 def _iterate(
-    topology: Topology, settings: Newton, progress: Progress, model: Discretisation, restart: Any
-) -> tuple[Vector, list[float]]:
+    topology: Topology, settings: Solver, progress: Progress, model: Discretisation, restart: Any
+) -> tuple[Vector, Vector]:
     check_problem(model, topology)
     cold_start = scales.first_guess(model)
     check_sources(model, cold_start)
@@ -86,12 +100,14 @@ def _iterate(
         broken = np.flatnonzero(~np.isfinite(restart).all(axis=1))
         if broken.size:
             raise InputError(f"The initial flow is NaN or infinite in cell {broken[0]}.")
-    system = System(_EQUATIONS, model, _graph(topology))
-    with closing(ProgressLine()) as line:
-        report = progress if callable(progress) else line if progress else lambda step: None
+    system = System(FLOW_EQUATIONS, model, cell_graph(topology))
+    with reporting(progress) as report:
+        if isinstance(settings, Simple):
+            return simple(system, np.asarray(cold_start), restart, settings, report)
+        assert isinstance(settings, Newton)
         return newton(system, np.asarray(cold_start), restart, settings, report)
 
 
 @lru_cache(maxsize=4)  # a few meshes at a time, as in a refinement study
-def _graph(topology: Topology) -> CellGraph:
+def cell_graph(topology: Topology) -> CellGraph:
     return CellGraph(topology.cell_graph)

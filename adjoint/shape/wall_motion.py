@@ -15,6 +15,15 @@ Floats = NDArray[np.floating]
 _REACH = 2.0
 
 
+def wall_faces(mesh: Mesh, patches: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+    """The centre, the unit normal into the fluid and the area of each face of these patches."""
+    topology, geometry = mesh.topology, mesh.geometry()
+    faces = topology.n_interior + topology.patch_faces(*patches) if patches else np.empty(0, int)
+    inward = -np.asarray(geometry.area_vector)[faces]
+    area = np.linalg.norm(inward, axis=1)
+    return np.asarray(geometry.face_centre)[faces], inward / area[:, None], area
+
+
 class WallMotion:
     """A linear map from a distance into the fluid on each wall face to a move of all points.
 
@@ -30,14 +39,9 @@ class WallMotion:
     """
 
     def __init__(self, mesh: Mesh, patches: tuple[str, ...]) -> None:
-        topology, geometry = mesh.topology, mesh.geometry()
-        faces = topology.n_interior + topology.patch_faces(*patches)
-        inward = -np.asarray(geometry.area_vector)[faces]
-        self.position = np.asarray(geometry.face_centre)[faces]
-        self.area = np.linalg.norm(inward, axis=1)
-        self.normal = inward / self.area[:, None]
-
-        corners = topology.faces.take(faces)
+        topology = mesh.topology
+        self.position, self.normal, self.area = wall_faces(mesh, patches)
+        corners = topology.boundary.take(topology.patch_faces(*patches))
         self._wall, point = np.unique(corners.values, return_inverse=True)
         shares = sparse.csr_array(
             ((self.area / corners.sizes)[corners.rows], (point, corners.rows))

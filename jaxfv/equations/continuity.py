@@ -5,6 +5,8 @@ from jax import Array
 
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import Fields
+from jaxfv.mesh import Geometry
+from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import linear
 from jaxfv.tensors import dot
 
@@ -15,17 +17,18 @@ def continuity(model: Discretisation, flux: Array) -> Array:
 
 
 def volume_flux(model: Discretisation, fields: Fields, diagonal: Array) -> Array:
-    """v_F.S - beta (S.S / S.d) (j - linear(grad j).d), with beta = d.S / linear(A^P).
-
-    Where the velocity is given, so is the flux.
-    """
+    """The interpolated flux, or where the velocity is given, the given one."""
     geometry, opening = model.geometry, model.conditions.opening
-    area_vector = geometry.area_vector
-    beta = dot(geometry.span, area_vector) / linear(geometry, diagonal)
-    interpolated = dot(fields.velocity.on_faces(geometry), area_vector)
-    flux = interpolated - beta * geometry.conductance * fields.excess_pressure.defect(geometry)
+    flux = interpolated_flux(geometry, fields.velocity, fields.excess_pressure, diagonal)
     boundary = opening * geometry.on_boundary(flux) + (1 - opening) * model.boundary_flux
     return geometry.with_boundary(flux, boundary)
+
+
+def interpolated_flux(geometry: Geometry, velocity: Field, excess: Field, diagonal: Array) -> Array:
+    """v_F.S - beta (S.S / S.d) (j - linear(grad j).d), with beta = d.S / linear(A^P)."""
+    beta = dot(geometry.span, geometry.area_vector) / linear(geometry, diagonal)
+    interpolated = dot(velocity.on_faces(geometry), geometry.area_vector)
+    return interpolated - beta * geometry.conductance * excess.defect(geometry)
 
 
 def pressure_gauge(model: Discretisation, pressure: Array, weight: Array) -> Array:

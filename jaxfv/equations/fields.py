@@ -71,10 +71,13 @@ def properties(model: Discretisation, concentration: Array) -> tuple[Array, Arra
 
 def momentum_source(model: Discretisation, cells: Local) -> Array:
     """q = rho g + the user's source, (cells, dim)."""
-    weight = cells.density[:, None] * model.gravity[None]
+    return cells.density[:, None] * model.gravity[None] + user_source(model, cells)
+
+
+def user_source(model: Discretisation, cells: Local) -> Array:
     if callable(model.source):
-        return weight + pointwise(model.source, cells, (model.dimension,), "The source")
-    return weight if model.source is None else weight + model.source[None]
+        return pointwise(model.source, cells, (model.dimension,), "The source")
+    return jnp.broadcast_to(0.0 if model.source is None else model.source, cells.velocity.shape)
 
 
 def velocity_field(model: Discretisation, velocity: Array) -> Field:

@@ -13,13 +13,19 @@ from jaxfv.tensors import along, dot, times
 
 def momentum(model: Discretisation, fields: Fields, flux: Array) -> Array:
     """The balance over each cell, (cells, dim)."""
-    geometry, velocity = model.geometry, fields.velocity
-    transport = carried(geometry, flux, model.flux_width, velocity, model.schemes.momentum)
+    geometry = model.geometry
     return (
-        times(fields.density, convection(geometry, flux, velocity, transport))
+        times(fields.density, acceleration(model, fields, flux))
         + geometry.outflow(surface_force(model, fields))
         - model.schemes.source(geometry, fields.source, fields.face_source)
     )
+
+
+def acceleration(model: Discretisation, fields: Fields, flux: Array) -> Array:
+    """v.grad v over each cell, (cells, dim)."""
+    geometry, velocity = model.geometry, fields.velocity
+    transport = carried(geometry, flux, model.flux_width, velocity, model.schemes.momentum)
+    return convection(geometry, flux, velocity, transport)
 
 
 def surface_force(model: Discretisation, fields: Fields) -> Array:

@@ -31,23 +31,36 @@ def residual(problem: Problem, state: State) -> State:
 @jax.jit
 def exact_residual(model: Discretisation, values: Array) -> Array:
     """The residual of packed unknowns, (cells, unknowns)."""
+    return _with_gauge(model, values, model.geometry.volume)
+
+
+def banded_residual(model: Discretisation, values: Array) -> Array:
+    """The same, with a closed domain's pressure fixed in one cell: its mean couples them all."""
+    return _with_gauge(model, values, pinned_gauge(values))
+
+
+def pinned_gauge(values: Array) -> Array:
+    """Weights for `pressure_gauge` that pick the first cell."""
+    return jnp.zeros(len(values)).at[0].set(1)
+
+
+def _with_gauge(model: Discretisation, values: Array, gauge_weight: Array) -> Array:
     state = model.layout.unpack(values)
     fields = reconstruct(model, state)
     flux = volume_flux(model, fields, diagonal(model, fields))
-    return _balances(model, state, fields, flux, model.geometry.volume)
+    return _balances(model, state, fields, flux, gauge_weight)
 
 
 def compact_residual(model: Discretisation, values: Array) -> Array:
     """A residual whose Jacobian couples face neighbours only, and is close to the exact one.
 
-    Derivatives see upwind convection, and constant A^P and cell gradients. A closed domain's
-    pressure is fixed in one cell, since its mean would couple them all.
+    Derivatives see upwind convection, and constant A^P and cell gradients.
     """
     model = deferred(model)
     state = model.layout.unpack(values)
     fields = with_frozen_gradients(reconstruct(model, state))
     flux = volume_flux(model, fields, jax.lax.stop_gradient(diagonal(model, fields)))
-    return _balances(model, state, fields, flux, jnp.zeros_like(state.pressure).at[0].set(1))
+    return _balances(model, state, fields, flux, pinned_gauge(values))
 
 
 def _balances(

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxfv.errors import InputError
 from jaxfv.problem import Problem
@@ -55,12 +57,21 @@ class Layout(NamedTuple):
         scalars = dict(zip(self.scalars, columns, strict=True))
         return State(values[:, : self.dimension], pressure, water, scalars)
 
+    def by_equation(self, table: NDArray[np.floating]) -> dict[str, NDArray[np.floating]]:
+        """A table whose last axis counts the unknowns, by name, with the velocity's summed."""
+        names = ["velocity", *self._scalar_names]
+        columns = np.add.reduceat(table, [0, *range(self.dimension, self.n_unknowns)], axis=-1)
+        return dict(zip(names, np.moveaxis(columns, -1, 0), strict=True))
+
+    @property
+    def _scalar_names(self) -> list[str]:
+        return ["pressure", *["concentration"] * self.two_fluids, *self.scalars]
+
     def require(self, state: State, cells: int, what: str) -> None:
         """Raise unless the state has just these unknowns, in this many cells."""
         if not isinstance(state, State):
             raise InputError(f"{what} must be a flow's State, not a {type(state).__name__}.")
-        names = ["pressure", *["concentration"] * self.two_fluids, *self.scalars]
-        wanted = {"velocity": (cells, self.dimension)} | dict.fromkeys(names, (cells,))
+        wanted = {"velocity": (cells, self.dimension)} | dict.fromkeys(self._scalar_names, (cells,))
         shapes = {name: jnp.shape(values) for name, values in state.by_name().items()}
         if shapes != wanted:
             raise InputError(f"{what} does not fit the problem: it has {shapes}, not {wanted}.")

@@ -18,14 +18,22 @@ def concentration_field(model: Discretisation, concentration: Array, flux: Array
     assert model.concentration_reconstruction is not None
     assert model.inflow_concentration is not None
     geometry = model.geometry
-    outflow = geometry.on_boundary(flux / model.flux_width)
-    entering = model.conditions.permeable * smooth.step(-outflow)
-    boundary_jump = entering * (
-        model.inflow_concentration - geometry.next_to_boundary(concentration)
-    )
+    to_inflow = model.inflow_concentration - geometry.next_to_boundary(concentration)
+    boundary_jump = entering(model, flux) * to_inflow
     return model.concentration_reconstruction(
         geometry, concentration, difference(geometry, concentration), boundary_jump
     )
+
+
+def entering(model: Discretisation, flux: Array) -> Array:
+    """1 on each boundary face where fluid flows in, 0 elsewhere, and smooth between."""
+    outflow = model.geometry.on_boundary(flux / model.flux_width)
+    return model.conditions.permeable * smooth.step(-outflow)
+
+
+def diffusive_conductance(model: Discretisation) -> Array:
+    """D |S| / |d| on each face."""
+    return _DIFFUSION * model.speed * model.geometry.area
 
 
 def transport(model: Discretisation, concentration: Field, flux: Array) -> Array:
@@ -33,7 +41,7 @@ def transport(model: Discretisation, concentration: Field, flux: Array) -> Array
     geometry, scheme = model.geometry, model.schemes.concentration
     convected = carried(geometry, flux, model.flux_width, concentration, scheme)
     diffusive = geometry.with_boundary(
-        -_DIFFUSION * model.speed * geometry.area * concentration.jump,
+        -diffusive_conductance(model) * concentration.jump,
         0 * geometry.on_boundary(flux),
     )
     return convection(geometry, flux, concentration, convected) + geometry.outflow(diffusive)

@@ -73,6 +73,11 @@ class Topology:
         """The name of the patch that holds this boundary face."""
         return next(name for name, span in self.patches.items() if boundary_face < span.stop)
 
+    def has_cells_of(self, other: "Topology") -> bool:
+        """Whether both have the same cells in the same order, whatever their patches."""
+        mine, theirs = ((each.owner[: each.n_interior], each.neighbour) for each in (self, other))
+        return self.n_cells == other.n_cells and np.array_equal(mine, theirs)
+
     @cached_property
     def connectivity(self) -> Connectivity:
         faces = self.faces

@@ -107,14 +107,16 @@ class HRIC(ConvectionScheme):
         self.smoothing = positive(smoothing, "The smoothing of HRIC")
 
     def __call__(self, side: Upstream) -> Array:
-        steepness = dot(side.gradient, side.gradient) + self.smoothing**2 / dot(
-            side.span, side.span
+        slope = smooth.minmod(side.upwind_jump(self.smoothing), side.jump, self.smoothing)
+        return self.alignment(side) * slope
+
+    def alignment(self, side: Upstream) -> Array:
+        """sqrt|cos theta|."""
+        flat = self.smoothing**2 / dot(side.span, side.span)
+        cosine_squared = dot(side.gradient, side.normal) ** 2 / (
+            dot(side.gradient, side.gradient) + flat
         )
-        cosine_squared = dot(side.gradient, side.normal) ** 2 / steepness
-        alignment = jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
-        return alignment * smooth.minmod(
-            side.upwind_jump(self.smoothing), side.jump, self.smoothing
-        )
+        return jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
 
 
 class Deferred(ConvectionScheme):
@@ -142,18 +144,28 @@ def carried(
 
     A boundary face carries its boundary value.
     """
+    (forward, backward), (outwards, inwards) = sides(geometry, field), split(flux, width)
+    interior = times(outwards, scheme(forward)) + times(inwards, field.jump + scheme(backward))
+    return geometry.with_boundary(interior, geometry.on_boundary(times(flux, field.jump)))
+
+
+def sides(geometry: Geometry, field: Field) -> tuple[Upstream, Upstream]:
+    """Each face as seen from its owner, and from its neighbour."""
     skew, normal = field.skew_correction(geometry), geometry.normal
     span, weight = geometry.span, geometry.weight
     (value_p, gradient_p), (value_n, gradient_n) = (
         (at(field.cell), at(field.gradient)) for at in (geometry.at_owner, geometry.at_neighbour)
     )
-    forward = Upstream(value_p, field.jump, gradient_p, span, weight, skew, normal)
-    backward = Upstream(value_n, -field.jump, gradient_n, -span, 1 - weight, skew, normal)
-    outwards = (flux + smooth.magnitude(flux, width)) / 2
-    interior = times(outwards, scheme(forward)) + times(
-        flux - outwards, field.jump + scheme(backward)
+    return (
+        Upstream(value_p, field.jump, gradient_p, span, weight, skew, normal),
+        Upstream(value_n, -field.jump, gradient_n, -span, 1 - weight, skew, normal),
     )
-    return geometry.with_boundary(interior, geometry.on_boundary(times(flux, field.jump)))
+
+
+def split(flux: Array, width: Array) -> tuple[Array, Array]:
+    """max(flux, 0) and min(flux, 0), rounded over `width`."""
+    outwards = (flux + smooth.magnitude(flux, width)) / 2
+    return outwards, flux - outwards
 
 
 def convection(geometry: Geometry, flux: Array, field: Field, carried: Array) -> Array:

@@ -7,7 +7,7 @@ import jax
 from jax import Array
 
 from jaxfv.mesh import Geometry
-from jaxfv.schemes.interpolation import linear
+from jaxfv.schemes.interpolation import linear, reversed_levers
 from jaxfv.tensors import dot, inverse, matmul, outer, times
 
 Tree = TypeVar("Tree")
@@ -75,6 +75,11 @@ class Reconstruction(eqx.Module):
         gradient = matmul(total, self.inverse_metric)
         to_face = boundary_jump + dot(geometry.next_to_boundary(gradient), self.rest)
         return Field(cell, geometry.with_boundary(jump, to_face), gradient)
+
+    def transposed(self, geometry: Geometry, weights: Array) -> Array:
+        """What multiplies each face's jump in sum(weights . grad a), for a scalar a."""
+        pulled = dot(self.inverse_metric, weights)
+        return dot(reversed_levers(geometry, pulled), geometry.area_vector)
 
 
 def _green_gauss(geometry: Geometry, jump: Array) -> Array:

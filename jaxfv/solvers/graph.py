@@ -21,6 +21,13 @@ class CellGraph:
         return (self._adjacency + identity).sorted_indices()
 
     @cached_property
+    def wider(self) -> "CellGraph":
+        """The graph that joins neighbours' neighbours too."""
+        reach = (self.pattern @ self.pattern).tolil()
+        reach.setdiag(False)
+        return CellGraph(sparse.csr_array(reach))
+
+    @cached_property
     def colours(self) -> NDArray[np.integer]:
         """A colour for each cell, such that no row of `pattern` holds one twice. Greedy."""
         conflicts = self.pattern @ self.pattern

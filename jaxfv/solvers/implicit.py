@@ -13,7 +13,7 @@ from jax import Array
 from jaxfv.solvers.graph import CellGraph
 from jaxfv.solvers.host import host_call
 from jaxfv.solvers.linearised import Linearised
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.settings import Solver
 from jaxfv.solvers.system import Equations, System, Vector
 
 UNUSED = -1.0  # fills a history up to the fixed length that compiled code needs
@@ -30,9 +30,9 @@ class RootFinder:
 
     equations: Equations
     graph: CellGraph
-    settings: Newton
+    settings: Solver
     shape: tuple[int, int]
-    iterate: Callable[[Any, Any], tuple[Vector, list[float]]]
+    iterate: Callable[[Any, Any], tuple[Vector, Vector]]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -42,9 +42,11 @@ def root(finder: RootFinder, parameters: Any, restart: Array | None) -> tuple[Ar
 
     def iterate(parameters: Any, restart: Any) -> tuple[Vector, Vector]:
         values, history = finder.iterate(parameters, restart)
-        return values, np.pad(history, (0, length - len(history)), constant_values=UNUSED)
+        return values, np.pad(history, [(0, length - len(history)), (0, 0)], constant_values=UNUSED)
 
-    values, history = host_call(iterate, (finder.shape, (length,)), parameters, restart)
+    values, history = host_call(
+        iterate, (finder.shape, (length, 1 + finder.shape[1])), parameters, restart
+    )
     return values, history
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from jaxfv.errors import ConvergenceError, InputError
 from jaxfv.solvers.krylov import gmres
 from jaxfv.solvers.preconditioner import Preconditioner
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.settings import Solver
 from jaxfv.solvers.system import Operator, System, Vector
 
 # The preconditioner keeps the inertia of this long a pseudo-time step. It gives every pivot a
@@ -19,14 +19,14 @@ _TIME_STEP = 1e6
 class Linearised:
     """J = dR/du at `values`. Arrays are (cells, unknowns), unscaled; solves return a history."""
 
-    def __init__(self, system: System, values: Vector, settings: Newton) -> None:
+    def __init__(self, system: System, values: Vector, settings: Solver) -> None:
         self._system, self._values, self._settings = system, values, settings
 
-    def solve(self, right_side: Vector) -> tuple[Vector, list[float]]:
-        """x from J x = right_side."""
+    def solve(self, right_side: Vector, name: str = "tangent") -> tuple[Vector, list[float]]:
+        """x from J x = right_side. `name` says in errors what x is."""
         system = self._system
         x, history = self._solve(
-            "tangent",
+            name,
             system.jacobian(self._values),
             lambda x: self._preconditioner.solve(x),
             right_side.ravel() / system.equation_size,

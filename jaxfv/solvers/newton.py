@@ -1,19 +1,14 @@
 """Newton-Krylov with pseudo-time continuation."""
 
-import logging
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from jaxfv.errors import ConvergenceError
 from jaxfv.solvers.krylov import LinearSolution, gmres
+from jaxfv.solvers.monitor import Monitor, Report, norm
 from jaxfv.solvers.preconditioner import Preconditioner
 from jaxfv.solvers.settings import Newton
-from jaxfv.solvers.system import WORST_ROUND_OFF, System, Vector
-
-logger = logging.getLogger("jaxfv")
+from jaxfv.solvers.system import System, Vector
 
 _CONTRACTION = 0.7  # the time step is steered so that a Newton step leaves this share of its error
 _GROWTH, _SHRINK = 3.0, 0.5  # the most that the time step changes after a step that was taken
@@ -26,63 +21,33 @@ _LOOSE, _TIGHT = 1e-2, 1e-4  # the range of a Newton step's linear tolerance
 _STEP_ITERATIONS = 60  # of GMRES in one Newton step; beyond it a shorter time step is cheaper
 _NEARLY_LINEAR = 0.2  # after a contraction below this, the factorisation is still of use
 _AGEING = 1.5  # until GMRES takes this many times its first iterations per digit
-_NOISE = 100  # a residual within this factor of round-off tells nothing about the flow's size
-
-
-class Step(NamedTuple):
-    """What a progress callback is told after each Newton step."""
-
-    number: int
-    residual: float  # relative to a cold start's
-    pseudo_time_step: float
-    linear_iterations: int
 
 
 def newton(
-    system: System,
-    cold_start: Vector,
-    restart: Vector | None,
-    settings: Newton,
-    report: Callable[[Step], None],
-) -> tuple[Vector, list[float]]:
-    """The root, and the history of the residual relative to that of `cold_start`.
+    system: System, cold_start: Vector, restart: Vector | None, settings: Newton, report: Report
+) -> tuple[Vector, Vector]:
+    """The root, and its `Monitor.history`.
 
     Takes implicit Euler steps in a growing pseudo-time, with one Newton iteration each. A
     `restart` begins with plain Newton steps, and falls back on pseudo-time if they fail.
     """
-    reference, noise = _norm(system.residual(cold_start)), system.round_off(cold_start)
-    tolerance = settings.tolerance
-    if reference <= _NOISE * noise:
-        # The cold start is the root, as for a fluid at rest. Measure against the terms that cancel.
-        reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
-        tolerance = float(np.finfo(float).eps)
-    highest_floor = max(WORST_ROUND_OFF * reference, _NOISE * noise)
-
+    monitor = Monitor(system, cold_start, report)
+    tolerance = float(np.finfo(float).eps) if monitor.starts_at_root else settings.tolerance
     if restart is None:
         march = _March(system, settings, cold_start, settings.pseudo_time_step)
     else:
         march = _March(system, settings, restart, _STEADY)
-    history = [_norm(march.residual) / reference]
-    if not np.isfinite(history[0]):
-        raise ConvergenceError(
-            "The residual is NaN or infinite before the first step. Look for a function that is "
-            "not defined everywhere, and for numbers whose squares overflow.",
-            history,
-        )
-    while True:
-        floor = min(system.round_off(march.values), highest_floor)
-        goal = max(tolerance, floor / reference)
-        if history[-1] <= goal:
-            return march.values, history
-        if len(history) > settings.max_steps or not march.time_step > _SHORTEST:
-            raise _failure(history, settings, restarted=restart is not None)
+    monitor.record(march.residual)
+    while (relative := monitor.relative[-1]) > (
+        goal := max(tolerance, monitor.floor(march.values))
+    ):
+        if monitor.steps >= settings.max_steps or not march.time_step > _SHORTEST:
+            raise _failure(monitor.relative, settings, restarted=restart is not None)
         time_step = march.time_step
-        accuracy = np.clip(max(history[-1], goal / history[-1] / 10), _TIGHT, _LOOSE)
-        iterations = march.step(accuracy)
-        history.append(_norm(march.residual) / reference)
-        step = Step(len(history) - 1, history[-1], time_step, iterations)
-        logger.debug("%s", step)
-        report(step)
+        iterations = march.step(np.clip(max(relative, goal / relative / 10), _TIGHT, _LOOSE))
+        monitor.record(march.residual)
+        monitor.report(time_step, iterations)
+    return march.values, monitor.history
 
 
 class _March:
@@ -139,14 +104,14 @@ class _March:
         It is measured through the preconditioner, as a distance from the root (Deuflhard's natural
         monotonicity): a free surface makes large residuals in the light fluid that mean little.
         """
-        error, size = _norm(preconditioner.solve(self.residual)), _norm(self.residual)
+        error, size = norm(preconditioner.solve(self.residual)), norm(self.residual)
         contractions = []
         for fraction in _FRACTIONS:
             values = self._system.moved(self.values, fraction * direction)
             residual = self._system.residual(values)
             unsteady = residual + fraction * shift * direction
-            natural = _norm(preconditioner.solve(unsteady)) / error
-            contractions.append(min(natural, _norm(unsteady) / size / _CLEAR_FALL))
+            natural = norm(preconditioner.solve(unsteady)) / error
+            contractions.append(min(natural, norm(unsteady) / size / _CLEAR_FALL))
             if contractions[-1] < 1:
                 self.values, self.residual = values, residual
                 return contractions[0], True
@@ -157,11 +122,6 @@ def _effort(solution: LinearSolution) -> float:
     """GMRES iterations per digit gained."""
     digits = -np.log10(np.clip(solution.history[-1], np.finfo(float).eps, 0.99))
     return float(len(solution.history) / digits)
-
-
-def _norm(vector: Vector) -> float:
-    with np.errstate(over="ignore"):  # a wild trial step is simply not taken
-        return float(np.linalg.norm(vector))
 
 
 def _failure(history: list[float], settings: Newton, *, restarted: bool) -> ConvergenceError:

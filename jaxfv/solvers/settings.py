@@ -1,6 +1,7 @@
-"""The solver's settings, as one immutable value."""
+"""The solvers, as immutable values that hold their settings."""
 
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -8,9 +9,33 @@ from jaxfv.errors import InputError
 from jaxfv.solvers.preconditioner import SetUp, SparseLU
 
 
-@dataclass(frozen=True)
-class Newton:
-    """Settings of the coupled solver. None of them changes the converged flow.
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """What all solvers share. Exact tangents and adjoints are always solved by GMRES."""
+
+    tolerance: float
+    max_steps: int
+    linear_tolerance: float = 1e-12
+    max_linear_iterations: int = 600
+    preconditioner: SetUp = SparseLU
+
+    def __post_init__(self) -> None:
+        self._require_between("tolerance", 1)
+        self._require_between("linear_tolerance", 1)
+        for name in "max_steps", "max_linear_iterations":
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or int(value) < 1:
+                raise InputError(f"The solver's {name} must be a whole number from 1: {value!r}.")
+
+    def _require_between(self, name: str, limit: float) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, Real) or not 0 < float(value) < limit:
+            raise InputError(f"The solver's {name} must lie between 0 and {limit}: {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newton(Solver):
+    """The coupled solver. None of its settings changes the converged flow.
 
     Attributes:
         tolerance: the fall of the residual from that of a cold start. A solve also ends when
@@ -26,16 +51,32 @@ class Newton:
     tolerance: float = 1e-12
     max_steps: int = 200
     pseudo_time_step: float = 0.02
-    linear_tolerance: float = 1e-12
-    max_linear_iterations: int = 600
-    preconditioner: SetUp = SparseLU
 
     def __post_init__(self) -> None:
-        for name, limit in ("tolerance", 1), ("linear_tolerance", 1), ("pseudo_time_step", np.inf):
-            value = getattr(self, name)
-            if not isinstance(value, int | float) or not 0 < value < limit:
-                raise InputError(f"The solver's {name} must lie between 0 and {limit}: {value!r}.")
-        for name in "max_steps", "max_linear_iterations":
-            value = getattr(self, name)
-            if not isinstance(value, int | np.integer) or value < 1:
-                raise InputError(f"The solver's {name} must be a whole number from 1: {value!r}.")
+        super().__post_init__()
+        self._require_between("pseudo_time_step", np.inf)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simple(Solver):
+    """The segregated SIMPLE iteration in pseudo-time, as in the paper. Far slower than `Newton`.
+
+    Attributes:
+        tolerance: for the paper's residual of momentum, the mean over the cells of its magnitude,
+            in the problem's units. The whole residual must also have fallen by its square root.
+        max_steps: iterations before the solve gives up.
+        pseudo_time_step: as a share of the time that the flow takes to cross the domain. By
+            default it is what the fastest gravity wave allows.
+        relaxation: the velocity's under-relaxation factor.
+    """
+
+    tolerance: float = 1e-8
+    max_steps: int = 50_000
+    pseudo_time_step: float | None = None
+    relaxation: float = 0.9
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_between("relaxation", 1)
+        if self.pseudo_time_step is not None:
+            self._require_between("pseudo_time_step", np.inf)

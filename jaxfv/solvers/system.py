@@ -1,6 +1,6 @@
 """A nonlinear system as the solvers see it: scaled NumPy vectors in, compiled JAX behind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,14 +29,17 @@ class Equations(NamedTuple):
     Attributes:
         residual: what is to vanish.
         compact: a residual whose Jacobian is near the exact one and stays within the cell graph.
+        banded: the residual, with any term that couples all cells made local.
         inertia: the factor of each unknown's rate of change in pseudo-time.
         sizes: of the parameters alone; the typical size of each equation and of each unknown.
     """
 
     residual: Residual
     compact: Residual
+    banded: Residual
     inertia: Residual
     sizes: Callable[[Any], tuple[Array, Array]]
+    is_linear: bool = False
 
 
 class System:
@@ -46,7 +49,7 @@ class System:
     """
 
     def __init__(self, equations: Equations, parameters: Any, graph: CellGraph) -> None:
-        self.graph = graph
+        self.graph, self.is_linear = graph, equations.is_linear
         self._equations, self._parameters = equations, jax.device_put(parameters)
         rows, columns = _evaluate(equations.sizes, self._parameters)
         self.shape: tuple[int, int] = rows.shape
@@ -78,20 +81,28 @@ class System:
         return round_off(self.jacobian(values), values.ravel() / self.unknown_size)
 
     def compact_jacobian(self, values: Vector) -> sparse.bsr_array:
-        """The compact Jacobian, from one product for each colour and unknown."""
-        product = partial(_tangent, self._equations.compact, self._parameters, values)
-        pattern, colours = self.graph.pattern, self.graph.colours
-        n_cells, n_unknowns = self.shape
-        rows = np.repeat(np.arange(n_cells), np.diff(pattern.indptr))
-        blocks = np.empty((pattern.nnz, n_unknowns, n_unknowns))
+        return self._matrix(self._equations.compact, values, self.graph, range(self.shape[1]))
+
+    def wide_block(self, values: Vector, unknown: int) -> sparse.csr_array:
+        """The exact derivative of one equation by its own unknown, within the wider graph."""
+        return self._matrix(self._equations.banded, values, self.graph.wider, [unknown]).tocsr()
+
+    def _matrix(
+        self, residual: Residual, values: Vector, graph: CellGraph, unknowns: Sequence[int]
+    ) -> sparse.bsr_array:
+        """The Jacobian among some unknowns, from one product for each of them and each colour."""
+        product = partial(_tangent, residual, self._parameters, values)
+        pattern, colours = graph.pattern, graph.colours
+        rows = np.repeat(np.arange(self.shape[0]), np.diff(pattern.indptr))
+        blocks = np.empty((pattern.nnz, len(unknowns), len(unknowns)))
         for colour in range(colours.max() + 1):
             entries = np.flatnonzero(colours[pattern.indices] == colour)
-            for unknown in range(n_unknowns):
+            for column, unknown in enumerate(unknowns):
                 seed = np.zeros(self.shape)
                 seed[colours == colour, unknown] = 1
-                blocks[entries, :, unknown] = np.asarray(product(seed))[rows[entries]]
-        blocks /= self._shaped(self.equation_size)[rows, :, None]
-        blocks *= self._shaped(self.unknown_size)[pattern.indices, None, :]
+                blocks[entries, :, column] = np.asarray(product(seed))[rows[entries]][:, unknowns]
+        blocks /= self._shaped(self.equation_size)[:, unknowns][rows, :, None]
+        blocks *= self._shaped(self.unknown_size)[:, unknowns][pattern.indices, None, :]
         return sparse.bsr_array((blocks, pattern.indices, pattern.indptr))
 
     def _shaped(self, vector: Vector) -> Vector:

@@ -1,0 +1,99 @@
+"""The hand-derived adjoint, solved."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from adjoint.discrete_adjoint import check_arguments, design_patches, objective_value
+from adjoint.hand_derived.background import background_of
+from adjoint.hand_derived.equations import ADJOINT_EQUATIONS, AdjointProblem
+from adjoint.hand_derived.loads import check_covered, loads_of
+from adjoint.hand_derived.mwi import E1, E2, E3, Variant
+from adjoint.hand_derived.sensitivity import wall_rule
+from adjoint.hand_derived.transposed import E4
+from adjoint.objectives import Objective, Patches
+from adjoint.result import Adjoint, WallSensitivity
+from jaxfv import C1, Flow, InputError, Simple
+from jaxfv.equations.discretisation import discretise
+from jaxfv.errors import choices
+from jaxfv.progress import Progress, reporting
+from jaxfv.quantities import positive
+from jaxfv.schemes.source_forms import SourceForm
+from jaxfv.solvers.linearised import Linearised
+from jaxfv.solvers.settings import Solver
+from jaxfv.solvers.simple import simple
+from jaxfv.solvers.system import System
+from jaxfv.steady import cell_graph
+
+VARIANTS: dict[str, Variant] = {"E1": E1, "E2": E2, "E3": E3, "E4": E4}
+
+
+def continuous(
+    flow: Flow,
+    objective: Objective,
+    *,
+    mwi: str | Variant = "E3",
+    source: SourceForm | None = None,
+    diffusivity: Any = None,
+    design: Patches | None = None,
+    solver: Solver | None = None,
+    progress: Progress = False,
+) -> Adjoint:
+    """Kühl and Rung's hand-derived adjoint, with the type, scale and sign of `discrete`'s.
+
+    Args:
+        flow: from `jaxfv.solve`.
+        objective: a `Force`, `Moment`, `PowerLoss`, `SurfaceIntegral` or `VolumeIntegral`.
+        mwi: the adjoint momentum-weighted interpolation: "E1", "E2" or "E3" of the paper, our
+            "E4", or an `MWI` with a face rule of your own.
+        source: `C1()`, the default, or `C2()`: the adjoint source's form in the cell balance.
+        diffusivity: that of the adjoint concentration. By default the flow's own.
+        design: as for `discrete`.
+        solver: `Simple()` for the paper's segregated iteration. By default it is solved coupled.
+        progress: as for `jaxfv.solve`; only SIMPLE has any to show.
+
+    Raises:
+        InputError: for what the hand derivation does not cover.
+        ConvergenceError: if the adjoint equations do not converge.
+    """
+    check_arguments(flow, objective, solver)
+    problem, patches = flow.problem, design_patches(flow.problem, objective, design)
+    check_covered(problem, objective, patches)
+    if not isinstance(source, SourceForm | None):
+        raise InputError(f"The source form must be C1() or C2(), not {source!r}.")
+    if diffusivity is not None:
+        diffusivity = positive(diffusivity, "The adjoint concentration's diffusivity")
+    variant, value = variant_of(mwi), float(objective_value(objective, flow))
+
+    model = discretise(problem)
+    background = background_of(model, flow.state, loads_of(objective, flow, model))
+    parameters = AdjointProblem(background, variant, source or C1(), diffusivity)
+    system = System(ADJOINT_EQUATIONS, parameters, cell_graph(flow.mesh.topology))
+    zero, residuals = np.zeros(system.shape), {}
+    if isinstance(solver, Simple):
+        with reporting(progress) as report:
+            values, table = simple(system, zero, None, solver, report, name="adjoint")
+        history, residuals = table[:, 0], model.layout.by_equation(table[:, 1:])
+    else:
+        load = (system.residual(zero) * system.equation_size).reshape(system.shape)
+        values, steps = Linearised(system, zero, solver or flow.solver).solve(-load, name="adjoint")
+        history = np.array(steps)
+
+    state = model.layout.unpack(jnp.asarray(values))
+    faces = flow.mesh.topology.patch_faces(*patches) if patches else np.empty(0, int)
+    sensitivity = WallSensitivity.on(
+        flow.mesh, patches, np.asarray(wall_rule(background, state))[faces]
+    )
+    return Adjoint(flow, objective, value, state, sensitivity, None, history, residuals)
+
+
+def variant_of(mwi: str | Variant) -> Variant:
+    if isinstance(mwi, Variant):
+        return mwi
+    if not isinstance(mwi, str) or mwi.upper() not in VARIANTS:
+        raise InputError(
+            f"Unknown mwi {mwi!r}. {choices(str(mwi), VARIANTS)} "
+            "For a face rule of your own, pass `adjoint.MWI(rule)`."
+        )
+    return VARIANTS[mwi.upper()]

@@ -1,0 +1,140 @@
+"""How an objective enters the adjoint equations, and what the hand derivation covers."""
+
+from typing import NoReturn
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from adjoint.objectives import Force, Moment, Objective, PowerLoss, SurfaceIntegral, VolumeIntegral
+from jaxfv import HRIC, Flow, InputError, Problem, State, Upwind, VanAlbada, Wall
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.fields import local, properties
+from jaxfv.flow import BoundaryValues
+from jaxfv.tensors import times
+
+
+class Loads(eqx.Module):
+    """The data of the adjoint problem for J = integral(j_surface) + integral(j_volume).
+
+    Attributes:
+        wall_velocity: v^ on each boundary face where the flow's velocity, or its normal part, is
+            given: -e for a force along e, and -n dj/dp for a surface integral.
+        rigid_velocity: -e continued into the cell beside each face; it turns for a moment.
+        surface: dj_surface by each unknown, on each boundary face.
+        volume: dj_volume by each unknown, in each cell.
+        integrand: j_volume in each cell.
+    """
+
+    wall_velocity: Array
+    rigid_velocity: Array
+    surface: State
+    volume: State
+    integrand: Array
+
+
+def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
+    geometry, topology = model.geometry, flow.mesh.topology
+    nothing = jax.tree.map(jnp.zeros_like, flow.state)
+    surface = jax.tree.map(geometry.next_to_boundary, nothing)
+    wall = rigid = surface.velocity
+    volume, integrand = nothing, nothing.pressure
+    match objective:
+        case Force() | Moment():
+            faces = topology.patch_faces(*objective.patches)
+            wall, rigid = (
+                wall.at[faces].set(-objective.virtual_velocity(position[faces]))
+                for position in (
+                    geometry.on_boundary(geometry.face_centre),
+                    geometry.next_to_boundary(geometry.centre),
+                )
+            )
+        case VolumeIntegral():
+            integrand, pull_back = jax.vjp(
+                lambda u: objective.per_volume(local(model, u)), flow.state
+            )
+            (volume,) = pull_back(jnp.ones_like(integrand))
+        case SurfaceIntegral() | PowerLoss():
+            patches = objective.surface(flow.problem)
+            faces = topology.patch_faces(*patches)
+            slopes = _surface_slopes(objective, flow, model, patches)
+            surface = jax.tree.map(lambda zero, part: zero.at[faces].set(part), surface, slopes)
+            wall = -times(surface.pressure, geometry.on_boundary(geometry.normal))
+    return Loads(wall, rigid, surface, volume, integrand)
+
+
+def _surface_slopes(
+    objective: SurfaceIntegral | PowerLoss,
+    flow: Flow,
+    model: Discretisation,
+    patches: tuple[str, ...],
+) -> State:
+    """The integrand's derivatives by the unknowns on each face, with its flux as v.S."""
+    faces = flow.boundary(*patches)
+
+    def total(faces: BoundaryValues) -> Array:
+        return jnp.sum(objective.per_area(faces, flow.problem))
+
+    slopes = jax.grad(total)(faces)
+    if any(leaf.any() for leaf in jax.tree.leaves((slopes.force, slopes.scalar_fluxes))):
+        _refuse("an integrand that reads a face's force or scalar_fluxes")
+    water = None
+    if flow.state.concentration is not None:
+        by_density = property_slopes(model, faces.concentration)[0] * slopes.density
+        water = slopes.concentration + by_density
+    velocity = slopes.velocity + times(slopes.flux, faces.area_vector)
+    return State(velocity, slopes.pressure, water, slopes.scalars)
+
+
+def property_slopes(model: Discretisation, concentration: Array) -> tuple[Array, Array]:
+    """d rho / dc and d mu / dc."""
+    unit = jnp.ones_like(concentration)
+    return jax.jvp(lambda c: properties(model, c), (concentration,), (unit,))[1]
+
+
+def check_covered(problem: Problem, objective: Objective, design: tuple[str, ...]) -> None:
+    """Refuse, by name, what the hand derivation does not cover."""
+    fault = _uncovered_objective(problem, objective, design) or _uncovered_problem(problem, design)
+    if fault:
+        _refuse(fault)
+
+
+def _refuse(fault: str) -> NoReturn:
+    raise InputError(f"The hand-derived adjoint does not cover {fault}. The discrete one does.")
+
+
+def _uncovered_objective(problem: Problem, objective: Objective, design: tuple[str, ...]) -> str:
+    match objective:
+        case Force() | Moment():
+            for name in objective.patches:
+                if not isinstance(problem.boundaries.get(name, Wall()), Wall):
+                    return f"a force or moment on {name!r}, which is not a wall"
+        case SurfaceIntegral() | PowerLoss():
+            for name in sorted(set(objective.surface(problem)) & set(design)):
+                return f"a surface integral over the design wall {name!r}"
+        case VolumeIntegral():
+            pass
+        case _:
+            return "an objective that is not a Force, Moment, PowerLoss, SurfaceIntegral or VolumeIntegral"
+    return ""
+
+
+def _uncovered_problem(problem: Problem, design: tuple[str, ...]) -> str:
+    surface, scheme = problem.free_surface, problem.schemes.concentration
+    if surface is not None and surface.frozen:
+        return "a frozen free surface"
+    if surface is not None and not isinstance(scheme, HRIC | VanAlbada | Upwind):
+        return f"the concentration scheme {type(scheme).__name__}"
+    for patch in design:
+        wall = problem.boundaries[patch]
+        if not isinstance(wall, Wall):
+            return f"the design patch {patch!r}, which is not a wall"
+        if wall.velocity is not None and (callable(wall.velocity) or np.any(wall.velocity)):
+            return f"the moving design wall {patch!r}"
+        for name, scalar in problem.scalars.items():
+            value, flux = scalar.values.get(patch, 0.0), scalar.fluxes.get(patch, 0.0)
+            if callable(value) or np.ndim(value) or callable(flux) or np.any(flux):
+                return f"a flux or a varying value of {name!r} on the design wall {patch!r}"
+    return ""

@@ -1,0 +1,44 @@
+"""The hand-derived rule for the wall sensitivity."""
+
+import jax
+from jax import Array
+
+from adjoint.hand_derived.background import Background, adjoint_fields
+from jaxfv import State
+from jaxfv.equations.continuity import pressure_gauge
+from jaxfv.equations.fields import local
+from jaxfv.equations.transport import scalar_source
+from jaxfv.tensors import along, dot
+
+
+@jax.jit
+def wall_rule(flow: Background, state: State) -> Array:
+    """s on every boundary face, for a move into the fluid. It holds on walls at rest.
+
+    The paper's mu dv/dn . dv^/dn, with its sign turned. A force gains the buoyancy of the added
+    volume, and a volume integral loses that volume. A scalar adds D dphi/dn dphi^/dn where its
+    value is given, and phi^ s - D grad phi . grad phi^ on an insulated wall.
+    """
+    model, geometry, loads = flow.model, flow.geometry, flow.loads
+    beside, adjoint = geometry.next_to_boundary, adjoint_fields(flow, state)
+    normal = geometry.on_boundary(geometry.normal)
+    distance = dot(geometry.on_boundary(geometry.span), normal)
+
+    velocity, relative = beside(flow.state.velocity), beside(state.velocity) - loads.rigid_velocity
+    shear = dot(velocity - along(velocity, normal), relative) / distance**2
+    rule = beside(flow.fields.viscosity) * shear - beside(loads.integrand)
+    rule += dot(beside(flow.fields.source), loads.wall_velocity)
+
+    cells = local(model, flow.state)
+    for name, scalar in model.scalars.items():
+        field, multiplier = flow.fields.scalars[name], adjoint.scalars[name]
+        across = geometry.on_boundary(field.jump * multiplier.jump) / distance**2
+        slope, adjoint_slope = beside(field.gradient), beside(multiplier.gradient)
+        lengthwise = dot(slope - along(slope, normal), adjoint_slope)
+        supplied = beside(multiplier.cell * scalar_source(name, scalar, cells))
+        rule += scalar.fixed * scalar.diffusivity * across
+        rule += (1 - scalar.fixed) * (supplied - scalar.diffusivity * lengthwise)
+    if model.closed:  # the lost volume no longer counts towards the mean pressure
+        gauge = pressure_gauge(model, state.pressure, geometry.volume) / geometry.volume
+        rule -= beside(gauge * flow.state.pressure)
+    return rule

@@ -1,0 +1,82 @@
+"""How an iteration's residual is measured, recorded and reported."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxfv.errors import ConvergenceError
+from jaxfv.solvers.system import WORST_ROUND_OFF, System, Vector
+
+logger = logging.getLogger("jaxfv")
+
+_NOISE = 100  # a residual within this factor of round-off tells nothing about the flow's size
+
+
+class Step(NamedTuple):
+    """What a progress callback is told after a step. Read it by name."""
+
+    number: int
+    residual: float  # relative to a cold start's
+    pseudo_time_step: float
+    linear_iterations: int
+
+
+Report = Callable[[Step], None]
+
+
+class Monitor:
+    """The history of a solve.
+
+    Attributes:
+        relative: the scaled residual's norm over that of the cold start, first and after each step.
+        starts_at_root: whether the cold start's residual is round-off, as for a fluid at rest. The
+            reference is then the size of the terms that cancel.
+    """
+
+    def __init__(self, system: System, cold_start: Vector, report: Report) -> None:
+        self._system, self._report = system, report
+        self._reference, noise = norm(system.residual(cold_start)), system.round_off(cold_start)
+        self.starts_at_root = self._reference <= _NOISE * noise
+        if self.starts_at_root:
+            self._reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
+        self._highest_floor = max(WORST_ROUND_OFF * self._reference, _NOISE * noise)
+        self.relative: list[float] = []
+        self._means: list[Vector] = []
+
+    @property
+    def steps(self) -> int:
+        return len(self.relative) - 1
+
+    @property
+    def history(self) -> Vector:
+        """A row for each entry of `relative`: that, then each equation's mean magnitude."""
+        return np.column_stack([self.relative, self._means])
+
+    def record(self, residual: Vector) -> Vector:
+        """Add a residual. Returns the paper's measure of each equation: its mean magnitude."""
+        unscaled = (residual * self._system.equation_size).reshape(self._system.shape)
+        self._means.append(np.abs(unscaled).mean(axis=0))
+        self.relative.append(norm(residual) / self._reference)
+        if not np.isfinite(self.relative[0]):
+            raise ConvergenceError(
+                "The residual is NaN or infinite before the first step. Look for a function that "
+                "is not defined everywhere, and for numbers whose squares overflow.",
+                self.relative,
+            )
+        return self._means[-1]
+
+    def report(self, time_step: float, linear_iterations: int) -> None:
+        step = Step(self.steps, self.relative[-1], time_step, linear_iterations)
+        logger.debug("%s", step)
+        self._report(step)
+
+    def floor(self, values: Vector) -> float:
+        """The relative residual that round-off leaves near these values."""
+        return min(self._system.round_off(values), self._highest_floor) / self._reference
+
+
+def norm(vector: Vector) -> float:
+    with np.errstate(over="ignore"):  # that of a wild step is infinite, and is then dealt with
+        return float(np.linalg.norm(vector))

@@ -1,0 +1,124 @@
+"""The segregated SIMPLE iteration in pseudo-time, for the flow and for its hand-derived adjoint.
+
+It reads the equations' structure from their matrices. The one unknown without inertia is the
+pressure; the velocities come before it and the transported scalars after it.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.errors import ConvergenceError
+from jaxfv.solvers.monitor import Monitor, Report
+from jaxfv.solvers.settings import Simple
+from jaxfv.solvers.system import System, Vector
+
+# Velocity and buoyancy are updated in turn, which is stable while a step is shorter than
+# 2 / (the buoyancy frequency). This is the share of 1 / frequency that is taken.
+_WAVE_STEP = 1.0
+_LONGEST = 0.1  # a step, in crossings of the domain, where there is no such limit
+_DRIFT = (
+    0.2  # the matrices are renewed once an unknown, or an inertia's logarithm, has moved by this
+)
+_DIVERGED = 1e6  # times the cold start's residual
+_REPORT_EVERY = 100  # iterations
+
+
+def simple(
+    system: System,
+    cold_start: Vector,
+    restart: Vector | None,
+    settings: Simple,
+    report: Report,
+    *,
+    name: str = "flow",
+) -> tuple[Vector, Vector]:
+    """The root, and its `Monitor.history`. `name` says in errors what is being solved."""
+    monitor = Monitor(system, cold_start, report)
+    values = cold_start if restart is None else restart
+    sweep, residual = _Sweep(system, values, settings), system.residual(values)
+    floor = monitor.floor(values)
+    while True:
+        momentum = monitor.record(residual)[: sweep.pressure].sum()
+        relative = monitor.relative[-1]
+        if monitor.steps and monitor.steps % _REPORT_EVERY == 0:
+            monitor.report(sweep.time_step, 0)
+            floor = monitor.floor(values)
+        if relative <= floor or (
+            momentum <= settings.tolerance and relative**2 <= settings.tolerance
+        ):
+            return values, monitor.history
+        if monitor.steps >= settings.max_steps or not relative < _DIVERGED:
+            fate = "did not converge" if relative < _DIVERGED else "diverged"
+            raise ConvergenceError(
+                f"SIMPLE {fate} on the {name}: after {monitor.steps} iterations the momentum's "
+                f"residual is {momentum:.1e}, and the tolerance is {settings.tolerance:.0e}. If it "
+                f"was still falling, raise max_steps. If not, try a pseudo_time_step below "
+                f"{sweep.time_step:.2g}, a lower relaxation, or the coupled solver.",
+                monitor.relative,
+            )
+        if sweep.is_stale(values):
+            sweep = _Sweep(system, values, settings)
+        values, residual = sweep(values, residual)
+
+
+class _Sweep:
+    """One iteration, with the factorised matrices of each equation at some earlier values."""
+
+    def __init__(self, system: System, values: Vector, settings: Simple) -> None:
+        self._system, self._values = system, values
+        self._inertia = system.inertia(values)
+        inertia, n = self._inertia.reshape(system.shape), system.shape[1]
+        self.pressure = p = int(np.argmin(inertia.max(axis=0)))
+        jacobian = system.compact_jacobian(values).tocsr()
+        blocks = [[jacobian[i::n, j::n] for j in range(n)] for i in range(n)]
+        self.time_step = settings.pseudo_time_step or _wave_step(blocks, inertia, p)
+
+        # What pseudo-time and under-relaxation add to each diagonal.
+        added = inertia / self.time_step
+        for i in range(p):
+            added[:, i] += (1 / settings.relaxation - 1) * np.abs(blocks[i][i].diagonal())
+        self._inverses = {
+            i: settings.preconditioner(blocks[i][i] + sparse.diags_array(added[:, i]), system.graph)
+            for i in range(n)
+            if i != p
+        }
+        # A smooth velocity correction meets only the added diagonal, since its neighbours cancel
+        # the rest. With this consistent form (SIMPLEC) the pressure needs no relaxation of its own.
+        self._responses = [sparse.diags_array(-1 / added[:, i]) @ blocks[i][p] for i in range(p)]
+        poisson = system.wide_block(values, p) + sum(
+            blocks[p][i] @ response for i, response in enumerate(self._responses)
+        )
+        self._inverses[p] = settings.preconditioner(poisson, system.graph.wider)
+
+    def is_stale(self, values: Vector) -> bool:
+        system = self._system
+        if system.is_linear:
+            return False
+        change = ((values - self._values).ravel() / system.unknown_size).reshape(system.shape)
+        moving = self._inertia > 0
+        growth = np.log(system.inertia(values)[moving] / self._inertia[moving])
+        return max(np.abs(np.delete(change, self.pressure, 1)).max(), np.abs(growth).max()) > _DRIFT
+
+    def __call__(self, values: Vector, residual: Vector) -> tuple[Vector, Vector]:
+        """Predict the velocity, correct it and the pressure, then carry the scalars."""
+        system, p = self._system, self.pressure
+        for stage in range(p), [p], range(p + 1, system.shape[1]):
+            if stage:
+                step = np.zeros(system.shape)
+                for i in stage:
+                    step[:, i] = -self._inverses[i].solve(residual.reshape(system.shape)[:, i])
+                if p in stage:
+                    step[:, :p] = np.transpose([each @ step[:, p] for each in self._responses])
+                values = system.moved(values, step.ravel())
+                residual = system.residual(values)
+        return values, residual
+
+
+def _wave_step(blocks: list[list[sparse.csr_array]], inertia: Vector, pressure: int) -> float:
+    """The time step that the coupling of the velocities with the scalars allows."""
+    frequency_squared = np.zeros(len(inertia))
+    for i in range(pressure):
+        for j in range(pressure + 1, inertia.shape[1]):
+            there, back = abs(blocks[i][j]).sum(axis=1), abs(blocks[j][i]).sum(axis=1)
+            frequency_squared += there * back / (inertia[:, i] * inertia[:, j])
+    return float(_WAVE_STEP / np.sqrt(max(frequency_squared.max(), (_WAVE_STEP / _LONGEST) ** 2)))

@@ -1,0 +1,22 @@
+"""A flow carried to another mesh, as a first guess."""
+
+import jax.numpy as jnp
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+
+from jaxfv.equations.state import Layout, State, pack
+from jaxfv.flow import Flow
+from jaxfv.mesh import Mesh
+
+
+def interpolate(flow: Flow, mesh: Mesh) -> State:
+    """The flow at another mesh's cell centres: linear where it can be, else the nearest value."""
+    layout, faces = Layout.of(flow.problem), flow.boundary(*flow.mesh.patches)
+    water = faces.concentration if layout.two_fluids else None
+    on_faces = State(faces.velocity, faces.pressure, water, faces.scalars)
+    known = np.vstack([flow.mesh.cell_centres, faces.position])
+    values, wanted = np.vstack([pack(flow.state), pack(on_faces)]), np.asarray(mesh.cell_centres)
+    result = LinearNDInterpolator(known, values)(wanted)
+    outside = np.isnan(result).any(axis=1)
+    result[outside] = NearestNDInterpolator(known, values)(wanted[outside])
+    return layout.unpack(jnp.asarray(result))
