@@ -1,4 +1,4 @@
-"""Gradients of jaxfv's flows: objectives, the discrete adjoint, and checks of both."""
+"""Gradients of jaxfv's flows: objectives, the exact and the hand-derived adjoint, and checks."""
 
 from adjoint.case import Case, load_case
 from adjoint.checks import (
@@ -7,12 +7,14 @@ from adjoint.checks import (
     sensitivity_check,
     taylor_check,
 )
+from adjoint.comparison import Comparison, assert_consistent
 from adjoint.continuous_adjoint import continuous
 from adjoint.discrete_adjoint import discrete
 from adjoint.hand_derived.mwi import E1, E2, E3, MWI
 from adjoint.hand_derived.transposed import E4
 from adjoint.objectives import Force, Moment, PowerLoss, SurfaceIntegral, VolumeIntegral
 from adjoint.result import Adjoint, WallSensitivity
+from adjoint.study import Study, compare
 
 __all__ = [
     "E1",
@@ -22,12 +24,16 @@ __all__ = [
     "MWI",
     "Adjoint",
     "Case",
+    "Comparison",
     "Force",
     "Moment",
     "PowerLoss",
+    "Study",
     "SurfaceIntegral",
     "VolumeIntegral",
     "WallSensitivity",
+    "assert_consistent",
+    "compare",
     "continuous",
     "discrete",
     "dot_product_check",

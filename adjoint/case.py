@@ -1,15 +1,17 @@
 """A whole case: the problem with its solver settings, objective and design wall."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from adjoint.discrete_adjoint import design_patches
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, VolumeIntegral
-from jaxfv import Newton, Problem
+from jaxfv import Flow, Problem
 from jaxfv.io.case import CaseFile
 from jaxfv.io.expressions import Expression, flow_names
 from jaxfv.io.files import FilePath
 from jaxfv.io.schema import ObjectiveTable
+from jaxfv.progress import Progress
 from jaxfv.quantities import vector
+from jaxfv.solvers.settings import Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +26,14 @@ class Case:
 
     name: str
     problem: Problem
-    solver: Newton
+    solver: Solver
     objective: Objective | None
     design: tuple[str, ...]
+    _file: CaseFile = field(repr=False)
+
+    def solve(self, *, progress: Progress = False) -> Flow:
+        """The flow. On a large mesh it starts from the flows on coarser ones."""
+        return self._file.solve(self.problem, progress)
 
 
 def load_case(case: FilePath, *, cells: int | None = None) -> Case:
@@ -39,7 +46,7 @@ def load_case(case: FilePath, *, cells: int | None = None) -> Case:
         design = design_patches(
             problem, objective, tables.design.patches if tables.design else None
         )
-    return Case(file.path.stem, problem, file.solver(), objective, design)
+    return Case(file.path.stem, problem, file.solver(), objective, design, file)
 
 
 def _objective(table: ObjectiveTable, problem: Problem) -> Objective:

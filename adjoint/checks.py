@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from adjoint.discrete_adjoint import objective_value
 from adjoint.result import Adjoint
 from adjoint.shape.wall_motion import WallMotion
-from jaxfv import InputError, Mesh, solve
+from jaxfv import InputError, Mesh, Newton, solve
 from jaxfv.quantities import positive
 
 Function = Callable[[Any], Any]
@@ -143,17 +143,25 @@ def sensitivity_check(
     if not move.any():
         raise InputError("The wall's move is zero everywhere, so it would check nothing.")
 
-    def moved(amount: float) -> Any:
-        problem = flow.problem.with_points(flow.mesh.points + amount * move)
-        return objective_value(result.objective, solve(problem, initial=flow, solver=flow.solver))
-
     return finite_difference_check(
-        moved,
+        objective_along(result, move),
         0.0,
         1.0,
         step=_STRAIN / _strain(flow.mesh, move) if step is None else step,
         gradient=np.sum(wall.values * wall.area * np.asarray(distance)),
     )
+
+
+def objective_along(result: Adjoint, move: NDArray[np.floating]) -> Function:
+    """The objective as a function of the factor of a move of the points, solved to round-off."""
+    flow, eps = result.flow, float(np.finfo(float).eps)
+    solver = Newton(tolerance=eps, preconditioner=flow.solver.preconditioner)
+
+    def objective(amount: float) -> Any:
+        problem = flow.problem.with_points(flow.mesh.points + amount * move)
+        return objective_value(result.objective, solve(problem, initial=flow, solver=solver))
+
+    return objective
 
 
 def _strain(mesh: Mesh, move: NDArray[np.floating]) -> float:

@@ -39,9 +39,8 @@ def discrete(
     def value_at(problem: Problem, state: State) -> Array:
         return objective_value(objective, eqx.tree_at(_solution, flow, (problem, state)))
 
-    value, (direct, by_state) = jax.value_and_grad(value_at, (0, 1))(problem, flow.state)
-    if not jnp.isfinite(value):
-        raise InputError(f"The objective is {value} for this flow.")
+    value = objective_value(objective, flow)
+    direct, by_state = jax.grad(value_at, (0, 1))(problem, flow.state)
     jacobian = linearise(flow, solver or flow.solver)
     multipliers, history = jacobian.solve_transposed(-np.asarray(pack(by_state)))
     state = Layout.of(problem).unpack(jnp.asarray(multipliers))
@@ -70,10 +69,12 @@ def design_patches(
 
 
 def objective_value(objective: Objective, flow: Flow) -> Array:
-    """The objective, checked to be one number."""
+    """The objective, checked to be one finite number."""
     value = jnp.asarray(objective(flow), dtype=float)
     if value.shape:
         raise InputError(f"An objective must return one number, not shape {value.shape}.")
+    if not isinstance(value, Tracer) and not jnp.isfinite(value):
+        raise InputError(f"The objective is {value} for this flow.")
     return value
 
 
@@ -107,5 +108,7 @@ def check_arguments(flow: Flow, objective: Objective, solver: Solver | None) -> 
             "An adjoint cannot be taken inside jit, grad or vmap. "
             "There, apply `jax.grad` to a function that calls `jaxfv.solve`."
         )
-    if not callable(objective):
-        raise InputError(f"The objective must be a function of a flow, not {objective!r}.")
+    if not callable(objective) or isinstance(objective, type):
+        raise InputError(
+            f"The objective must be a function of a flow, such as Force(...), not {objective!r}."
+        )

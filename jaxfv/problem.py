@@ -11,7 +11,7 @@ from jaxfv.boundaries import Boundary, FarField, Inlet
 from jaxfv.errors import InputError, choices
 from jaxfv.fluids import Fluid, FreeSurface
 from jaxfv.mesh import Mesh
-from jaxfv.quantities import Given, given, vector
+from jaxfv.quantities import ByName, Given, given, vector
 from jaxfv.scalars import Scalar
 from jaxfv.schemes import Schemes
 
@@ -75,7 +75,7 @@ class Problem(eqx.Module):
             self.source = given(source, "The source")
         else:
             self.source = None if source is None else vector(source, mesh.dimension, "The source")
-        self.scalars = dict(_require(scalars or {}, Mapping, "scalars"))
+        self.scalars = ByName(_require(scalars or {}, Mapping, "scalars"))
         for name, scalar in self.scalars.items():
             _check_scalar(name, _require(scalar, Scalar, f"scalars[{name!r}]"), self.boundaries)
         self.schemes = Schemes() if schemes is None else _require(schemes, Schemes, "schemes")
@@ -150,4 +150,4 @@ def _matched(boundaries: Mapping[str, Boundary], mesh: Mesh) -> dict[str, Bounda
             f"A boundary condition is missing for patch {', '.join(missing)}. "
             "Each patch needs one: an inlet, outlet, wall, slip or far field."
         )
-    return dict(boundaries)
+    return ByName(boundaries)

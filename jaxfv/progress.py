@@ -22,7 +22,7 @@ class ProgressLine:
     def __call__(self, step: Step) -> None:
         seconds = time.monotonic() - self._start
         text = (
-            f"step {step.number:3d}   residual {step.residual:.1e}   "
+            f"{step.cells:,} cells   step {step.number:3d}   residual {step.residual:.1e}   "
             f"pseudo-time step {step.pseudo_time_step:.1e}   {seconds:4.0f} s"
         )
         if _in_notebook():

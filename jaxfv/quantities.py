@@ -1,7 +1,7 @@
 """Users' numbers and functions as pytree leaves, checked as early as their values are known."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 import equinox as eqx
 import jax
@@ -13,6 +13,30 @@ from jax.core import Tracer
 from jaxfv.errors import InputError
 
 Given = Array | Callable[..., Any]
+Value = TypeVar("Value")
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class ByName(dict[str, Value]):
+    """A dictionary that cannot be changed, since flows and adjoints share their problem."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError(
+            "A problem is immutable. Use `with_boundary` or `replace` for a changed one."
+        )
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ByName, (dict(self),)
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Value]], tuple[str, ...]]:
+        names = tuple(sorted(self))
+        return [(jax.tree_util.DictKey(name), self[name]) for name in names], names
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], values: Any) -> "ByName[Value]":
+        return cls(zip(names, values, strict=True))
 
 
 def real(value: Any, what: str) -> Array:
@@ -83,19 +107,21 @@ def on_faces(
     return value
 
 
-def pointwise(function: Callable[..., Any], where: Any, shape: tuple[int, ...], what: str) -> Array:
+def pointwise(
+    function: Callable[..., Any], where: Any, shape: tuple[int, ...] | None, what: str
+) -> Array:
     """A user's function of one place, at each of the places in `where`."""
     try:
         values = jax.vmap(lambda one: jnp.asarray(function(one), dtype=float))(where)
-    except (KeyError, AttributeError) as error:
-        raise InputError(f"{what} asks for something that is not there: {error}") from error
-    except (IndexError, TypeError) as error:
+    except KeyError as error:
+        raise InputError(f"{what} asks for {error}, which is not there.") from error
+    except (AttributeError, IndexError, TypeError) as error:
         raise InputError(
             f"{what} could not be evaluated. The function is called for one place at a time, so a "
             "position x has the coordinates x[0], x[1]; and it must use jax.numpy, with jnp.where "
             f"for `if`. It raised: {str(error).splitlines()[0]}"
         ) from error
-    if values.shape[1:] != shape:
+    if shape is not None and values.shape[1:] != shape:
         wanted = f"{shape[0]} components" if shape else "one number"
         raise InputError(f"{what} must be {wanted}; the function gave shape {values.shape[1:]}.")
     return values

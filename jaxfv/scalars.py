@@ -7,7 +7,7 @@ import equinox as eqx
 from jax import Array
 
 from jaxfv.errors import InputError
-from jaxfv.quantities import Given, given, positive, scalar
+from jaxfv.quantities import ByName, Given, given, positive, scalar
 from jaxfv.schemes import QUICK, require_unlimited
 from jaxfv.schemes.convection import ConvectionScheme
 
@@ -57,7 +57,7 @@ class Scalar(eqx.Module):
 def _by_patch(table: Mapping[str, Any] | None, kind: str) -> dict[str, Given]:
     if not isinstance(table, Mapping | None):
         raise InputError(f"Give a scalar's {kind} by patch, as in {{'left': 1.0}}, not {table!r}.")
-    return {
-        patch: given(value, f"The scalar's {kind} on {patch!r}")
+    return ByName(
+        (patch, given(value, f"The scalar's {kind} on {patch!r}"))
         for patch, value in (table or {}).items()
-    }
+    )

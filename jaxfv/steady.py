@@ -7,11 +7,12 @@ import jax
 import numpy as np
 from jax.core import Tracer
 
+from jaxfv.closures import with_explicit_closures
 from jaxfv.equations import scales
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.residual import banded_residual, compact_residual, exact_residual
 from jaxfv.equations.state import Layout, State, pack
-from jaxfv.equations.validation import check_problem, check_sources
+from jaxfv.equations.validation import check_precision, check_problem, check_sources
 from jaxfv.errors import InputError
 from jaxfv.flow import Flow
 from jaxfv.mesh import Mesh, Topology
@@ -20,6 +21,7 @@ from jaxfv.progress import Progress, reporting
 from jaxfv.solvers.graph import CellGraph
 from jaxfv.solvers.implicit import RootFinder, root
 from jaxfv.solvers.linearised import Linearised
+from jaxfv.solvers.monitor import NOISE, norm
 from jaxfv.solvers.newton import newton
 from jaxfv.solvers.settings import Newton, Simple, Solver
 from jaxfv.solvers.simple import simple
@@ -59,7 +61,7 @@ def solve(
         raise InputError(f"`solve` takes a Problem, as from `load_problem`, not {problem!r}.")
     if not isinstance(solver, Newton | Simple | None):
         raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
-    settings, mesh = solver or Newton(), problem.mesh
+    settings, mesh, problem = solver or Newton(), problem.mesh, with_explicit_closures(problem)
     layout, restart = Layout.of(problem), None
     if initial is not None:
         state = _state_of(initial, mesh) if isinstance(initial, Flow) else initial
@@ -93,7 +95,7 @@ def _iterate(
     topology: Topology, settings: Solver, progress: Progress, model: Discretisation, restart: Any
 ) -> tuple[Vector, Vector]:
     check_problem(model, topology)
-    cold_start = scales.first_guess(model)
+    cold_start = np.asarray(scales.first_guess(model))
     check_sources(model, cold_start)
     if restart is not None:
         restart = np.asarray(scales.resumed(model, restart))
@@ -101,11 +103,17 @@ def _iterate(
         if broken.size:
             raise InputError(f"The initial flow is NaN or infinite in cell {broken[0]}.")
     system = System(FLOW_EQUATIONS, model, cell_graph(topology))
+    signal, noise = norm(system.residual(cold_start)), system.round_off(cold_start)
+    if np.any(model.conditions.velocity):  # then the scaled terms are of order one
+        signal = max(signal, np.sqrt(cold_start.size))
+    elif signal <= NOISE * noise:  # at rest, with no flow to drown
+        signal = np.inf
+    check_precision(signal, noise)
     with reporting(progress) as report:
         if isinstance(settings, Simple):
-            return simple(system, np.asarray(cold_start), restart, settings, report)
+            return simple(system, cold_start, restart, settings, report)
         assert isinstance(settings, Newton)
-        return newton(system, np.asarray(cold_start), restart, settings, report)
+        return newton(system, cold_start, restart, settings, report)
 
 
 @lru_cache(maxsize=4)  # a few meshes at a time, as in a refinement study

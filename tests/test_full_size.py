@@ -25,9 +25,13 @@ def run(folder, *command):
     return done.stdout
 
 
-def gradient(folder, *arguments):
+def command(folder, *arguments):
     program = shutil.which("jaxfv", path=sysconfig.get_path("scripts"))
-    return json.loads(run(folder, program, "gradient", *arguments, "--check", "--json"))
+    return json.loads(run(folder, program, *arguments, "--json"))
+
+
+def gradient(folder, *arguments):
+    return command(folder, "gradient", *arguments, "--check")
 
 
 def test_the_submerged_cylinder_agrees_with_interfoam_and_with_differences(tmp_path):

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import jaxfv
+from adjoint.cli.compare import compare
 from adjoint.cli.gradient import gradient
 from adjoint.cli.solve import solve
 
@@ -17,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(gradient)
+app.command()(compare)
 
 
 def _show_version(wanted: bool) -> None:

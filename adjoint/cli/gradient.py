@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from adjoint import Adjoint, discrete, load_case, sensitivity_check
+from adjoint import Adjoint, Case, continuous, discrete, load_case, sensitivity_check
 from adjoint.cli import pictures
 from adjoint.cli.common import (
     NOT_CONVERGED,
@@ -21,7 +21,10 @@ from adjoint.cli.common import (
     status,
 )
 from adjoint.cli.solve import solve_and_report
-from jaxfv import InputError
+from adjoint.hand_derived.loads import check_covered
+from adjoint.objectives import Objective
+from jaxfv import C1, C2, InputError
+from jaxfv.schemes.source_forms import SourceForm
 
 # The check passes within this share of the integral of |sensitivity|. That, unlike the derivative
 # itself, does not vanish when the two sides of a body cancel.
@@ -30,32 +33,67 @@ _AGREEMENT = 1e-6
 
 class Method(StrEnum):
     AD = "ad"
+    E1 = "e1"
+    E2 = "e2"
+    E3 = "e3"
+    E4 = "e4"
+
+
+class Form(StrEnum):
+    C1 = "c1"
+    C2 = "c2"
+
+    @property
+    def scheme(self) -> SourceForm:
+        return C1() if self is Form.C1 else C2()
+
+
+Source = Annotated[
+    Form, typer.Option(case_sensitive=False, help="The hand-derived adjoint source's cell form.")
+]
+Diffusivity = Annotated[
+    float | None,
+    typer.Option(help="Of the hand-derived adjoint concentration. By default the flow's own."),
+]
 
 
 def gradient(
     case: CaseName,
     method: Annotated[
-        Method, typer.Option(case_sensitive=False, help="ad: the exact discrete adjoint.")
+        Method,
+        typer.Option(case_sensitive=False, help="ad is exact; e1 to e4 are derived by hand."),
     ] = Method.AD,
     check: Annotated[
         bool, typer.Option("--check", help="Confirm the gradient by central differences.")
     ] = False,
+    source: Source = Form.C1,
+    diffusivity: Diffusivity = None,
     cells: Cells = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve the flow and its adjoint, and write the wall sensitivity too."""
     with reporting(as_json) as report:
-        loaded = load_case(case, cells=cells)
-        if loaded.objective is None:
-            raise InputError(f"{case}: a gradient needs an [objective] table.")
-        if not loaded.design:
-            raise InputError(f"{case}: there is no wall to move. Name patches in a [design] table.")
+        if method is Method.AD and (source is not Form.C1 or diffusivity is not None):
+            raise InputError("--source and --diffusivity are for the hand-derived methods only.")
+        loaded, objective = load_design_case(case, cells, hand_derived=method is not Method.AD)
         folder = output_folder(out, loaded.name)
         flow = solve_and_report(loaded, folder, report)
 
         status("Solving the adjoint")
-        result = discrete(flow, loaded.objective, design=loaded.design)
+        if method is Method.AD:
+            result = discrete(flow, objective, design=loaded.design)
+        else:
+            result = continuous(
+                flow,
+                objective,
+                mwi=method.value,
+                source=source.scheme,
+                diffusivity=diffusivity,
+                design=loaded.design,
+                solver=loaded.solver,
+                progress=True,
+            )
         result.write_vtu(folder / "fields.vtu")
         result.write_csv(report.file(folder / "sensitivity.csv"))
         if flow.mesh.dimension == 2:
@@ -67,24 +105,41 @@ def gradient(
             "normal_derivative": result.normal_derivative,
         }
         report.lines += [
-            ("adjoint", f"residual {residual:.1e} after {result.iterations} GMRES iterations"),
+            ("adjoint", f"residual {residual:.1e} after {result.iterations} iterations"),
             ("normal derivative", f"{result.normal_derivative:.10g}"),
         ]
-        passed = not check or _check(result, report)
+        passed = not check or _check(result, report, is_exact=method is Method.AD)
     if not passed:
-        status("Error: the gradient and the central difference disagree. Tighten the tolerances.")
+        status(
+            "Error: the gradient and the central difference disagree. Restore the solver's default "
+            "tolerances, or if the pressure is far above its differences, use a gauge pressure."
+        )
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _check(result: Adjoint, report: Report) -> bool:
+def load_design_case(case: str, cells: int | None, *, hand_derived: bool) -> tuple[Case, Objective]:
+    """A case that has all that a wall sensitivity needs, which is known before the long solve."""
+    loaded = load_case(case, cells=cells)
+    if loaded.objective is None:
+        raise InputError(f"{case}: a gradient needs an [objective] table.")
+    if not loaded.design:
+        raise InputError(f"{case}: there is no wall to move. Name patches in a [design] table.")
+    if hand_derived:
+        check_covered(loaded.problem, loaded.objective, loaded.design)
+    return loaded, loaded.objective
+
+
+def _check(result: Adjoint, report: Report, *, is_exact: bool) -> bool:
+    """Report the central difference. Only an exact gradient can fail against it."""
     status("Checking it by central differences")
     check, wall = sensitivity_check(result), result.sensitivity
     allowed = _AGREEMENT * (np.abs(wall.values) @ wall.area)
-    passed = bool(abs(check.derivative - check.difference) <= allowed)
+    passed = bool(abs(check.derivative - check.difference) <= allowed) if is_exact else None
     report.data["check"] = asdict(check) | {
         "relative_error": check.relative_error,
         "passed": passed,
     }
-    verdict = f"relative error {check.relative_error:.1e}, {'passed' if passed else 'FAILED'}"
-    report.lines.append(("central difference", f"{check.difference:.10g} ({verdict})"))
-    return passed
+    verdict = {True: ", passed", False: ", FAILED", None: ""}[passed]
+    text = f"{check.difference:.10g} (relative error {check.relative_error:.1e}{verdict})"
+    report.lines.append(("central difference", text))
+    return passed is not False

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from adjoint import Adjoint
-from adjoint.plot import sensitivity, sensitivity_arrows
+from adjoint import Adjoint, Study
+from adjoint.plot import linearity, residuals, sensitivities, sensitivity, sensitivity_arrows
 from jaxfv import Flow, plot
 from jaxfv.io.files import atomically
 from jaxfv.plot.axes import Window
@@ -14,6 +14,8 @@ from jaxfv.plot.axes import Window
 _WIDTH, _DPI = 10.0, 130  # inches, and dots per inch
 _TALLEST = 3.5  # inches, for one panel
 _VIEW = np.array([[-5, -3], [12, 4]])  # the window round a body, in its own size
+_CLOSE_VIEW = np.array([[-4, -2], [6, 3.5]])
+_UPSTREAM_VIEW = np.array([[-12, -3], [6, 5]])  # the adjoint's wake and waves run upstream
 
 
 def flow_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
@@ -48,12 +50,56 @@ def sensitivity_picture(path: Path, result: Adjoint) -> None:
     _save(figure, path)
 
 
-def _window(flow: Flow, body: tuple[str, ...]) -> Window:
+def mesh_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
+    figure = Figure((_WIDTH, 5.6), layout="constrained")
+    plot.mesh(flow.mesh, figure.subplots(), window=_window(flow, body, _CLOSE_VIEW))
+    _save(figure, path)
+
+
+def comparison_picture(path: Path, study: Study) -> None:
+    """The paper's figure of sensitivities, with the test of linearity if it was run."""
+    panels = 2 if study.differences is None else 3
+    figure = Figure((4 * panels, 3.8), layout="constrained")
+    whole, peak, *rest = figure.subplots(1, panels)
+    sensitivities(study, whole).set_title("Along the upper side")
+    sensitivities(study, peak, peak=True).set_title("The peak")
+    for ax in rest:
+        linearity(study, ax).set_title("Linearity of the differences")
+    _save(figure, path)
+
+
+def residuals_picture(path: Path, study: Study) -> None:
+    names = study.exact.state.by_name()
+    figure = Figure((4 * len(names), 3.8), layout="constrained")
+    for name, ax in zip(names, figure.subplots(1, len(names)), strict=True):
+        residuals(study, name, ax)
+    _save(figure, path)
+
+
+def departures_picture(path: Path, study: Study) -> None:
+    """A row for each variant and a column for each adjoint field, on one scale per column."""
+    flow, names = study.exact.flow, study.exact.state.by_name()
+    window = _window(flow, study.exact.sensitivity.patches, _UPSTREAM_VIEW)
+    height = min(3.6 * (window[3] - window[2]) / (window[1] - window[0]), 3.0) + 0.8
+    figure = Figure((5 * len(names), height * len(study.methods)), layout="constrained")
+    grid = figure.subplots(len(study.methods), len(names), squeeze=False)
+    for row, (variant, method) in zip(grid, study.methods.items(), strict=True):
+        for ax, (name, values) in zip(row, method.comparison.departures.items(), strict=True):
+            plot.field(flow.mesh, values, ax, window=window)
+            ax.set_title(f"|{variant} - AD|, adjoint {name}", fontsize="medium")
+    for column in grid.T:
+        largest = max(ax.collections[0].get_clim()[1] for ax in column)
+        for ax in column:
+            ax.collections[0].set_clim(0, largest)
+    _save(figure, path)
+
+
+def _window(flow: Flow, body: tuple[str, ...], view: np.ndarray = _VIEW) -> Window:
     points = np.asarray(flow.mesh.points)
     corners = np.array([points.min(axis=0), points.max(axis=0)])
     if body:
         wall = points[flow.mesh.patch_points(*body)]
-        corners = np.clip(wall.mean(axis=0) + np.ptp(wall, axis=0).max() * _VIEW, *corners)
+        corners = np.clip(wall.mean(axis=0) + np.ptp(wall, axis=0).max() * view, *corners)
     (left, bottom), (right, top) = corners.tolist()
     return left, right, bottom, top
 

@@ -34,8 +34,8 @@ def solve_and_report(case: Case, folder: Path, report: Report) -> jaxfv.Flow:
     """Solve the case, add its figures to the report, and write its files."""
     problem = case.problem
     report.data["cells"] = problem.mesh.n_cells
-    status(f"Solving {case.name} on {problem.mesh.n_cells:,} cells")
-    flow = jaxfv.solve(problem, solver=case.solver, progress=True)
+    status(f"Solving {case.name}")
+    flow = case.solve(progress=True)
     jaxfv.write_vtu(report.file(folder / "fields.vtu"), flow)
 
     patches = problem.mesh.patches
@@ -48,7 +48,7 @@ def solve_and_report(case: Case, folder: Path, report: Report) -> jaxfv.Flow:
     report.data |= {"objective": objective, "forces": forces, "fluxes": fluxes}
     report.lines += [
         ("cells", f"{problem.mesh.n_cells:,}"),
-        ("flow", f"residual {residual:.1e} after {steps} Newton steps"),
+        ("flow", f"residual {residual:.1e} after {steps} steps"),
         *((f"force on {name}", place(force)) for name, force in forces.items()),
         *((f"outflow at {name}", f"{flux:.8g}") for name, flux in fluxes.items() if flux),
     ]

@@ -52,38 +52,35 @@ def adjoint_concentration(
 
 
 def _carried_back(flow: Background, multiplier: Array) -> Array:
-    """flux c^_F on each interior face: the transpose of the scheme, with its limiter frozen.
+    """flux c^_F on each interior face: the transpose of the scheme, linearised.
 
-    The flow's face value is c_U + a (c_D - c_U) + b grad c_U.d. Its transpose takes c^ from the
+    The flow's face value is c_U + a (c_D - c_U) + b.grad c_U. Its transpose takes c^ from the
     flow's downwind cell, and corrects it by the jumps of c^ on this face (a) and on the faces whose
     gradient this one feeds (b).
     """
     geometry, model = flow.geometry, flow.model
     assert flow.concentration is not None
     assert model.concentration_reconstruction is not None
-    scheme, hold = model.schemes.concentration, _unchanged
-    if isinstance(scheme, Deferred):
-        scheme, hold = scheme.scheme, jax.lax.stop_gradient
+    chosen = model.schemes.concentration
+    scheme = chosen.scheme if isinstance(chosen, Deferred) else chosen
     (a_out, b_out), (a_in, b_in) = (
-        _frozen_weights(scheme, side) for side in sides(geometry, flow.concentration)
+        _linearised(scheme, side) for side in sides(geometry, flow.concentration)
     )
     outwards, inwards = split(flow.flux, model.flux_width)
     jump = difference(geometry, multiplier)
     upwind = outwards * geometry.at_neighbour(multiplier) + inwards * geometry.at_owner(multiplier)
-    by_gradient = geometry.to_cells(
-        times(-outwards * b_out * jump, geometry.span), times(inwards * b_in * jump, geometry.span)
-    )
+    by_gradient = geometry.to_cells(times(-outwards * jump, b_out), times(-inwards * jump, b_in))
     correction = (inwards * a_in - outwards * a_out) * jump
     correction += model.concentration_reconstruction.transposed(geometry, by_gradient)
-    return upwind + hold(correction)
+    return upwind + (correction if scheme is chosen else jax.lax.stop_gradient(correction))
 
 
-def _unchanged(values: Array) -> Array:
-    return values
+def _linearised(scheme: ConvectionScheme, side: Upstream) -> tuple[Array, Array]:
+    """(a, b) such that the scheme's correction changes by a d(c_D - c_U) + b.d(grad c_U).
 
-
-def _frozen_weights(scheme: ConvectionScheme, side: Upstream) -> tuple[Array, Array]:
-    """(a, b) such that the scheme's correction is a dD + b slope near this flow."""
+    The limiter's choice between its two jumps is frozen, and so is HRIC's angle.
+    """
+    of_upwind = of_downwind = jnp.zeros_like(side.jump)
     if isinstance(scheme, HRIC):
         upwind, downwind, width = side.upwind_jump(scheme.smoothing), side.jump, scheme.smoothing
         size_up, size_down = smooth.magnitude(upwind, width), smooth.magnitude(downwind, width)
@@ -98,6 +95,5 @@ def _frozen_weights(scheme: ConvectionScheme, side: Upstream) -> tuple[Array, Ar
         upwind, downwind = side.upwind_jump(scheme.smoothing), side.jump
         squares = upwind**2 + scheme.smoothing**2, downwind**2 + scheme.smoothing**2
         of_downwind, of_upwind = (side.weight * square / sum(squares) for square in squares)
-    else:
-        of_upwind = of_downwind = jnp.zeros_like(side.jump)
-    return of_downwind - of_upwind, 2 * of_upwind  # since dU = 2 slope - dD
+    # The upwind jump is 2 grad c_U.d - (c_D - c_U).
+    return of_downwind - of_upwind, times(2 * of_upwind, side.span)

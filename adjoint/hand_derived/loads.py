@@ -22,14 +22,12 @@ class Loads(eqx.Module):
     Attributes:
         wall_velocity: v^ on each boundary face where the flow's velocity, or its normal part, is
             given: -e for a force along e, and -n dj/dp for a surface integral.
-        rigid_velocity: -e continued into the cell beside each face; it turns for a moment.
         surface: dj_surface by each unknown, on each boundary face.
         volume: dj_volume by each unknown, in each cell.
         integrand: j_volume in each cell.
     """
 
     wall_velocity: Array
-    rigid_velocity: Array
     surface: State
     volume: State
     integrand: Array
@@ -39,18 +37,13 @@ def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
     geometry, topology = model.geometry, flow.mesh.topology
     nothing = jax.tree.map(jnp.zeros_like, flow.state)
     surface = jax.tree.map(geometry.next_to_boundary, nothing)
-    wall = rigid = surface.velocity
+    wall = surface.velocity
     volume, integrand = nothing, nothing.pressure
     match objective:
         case Force() | Moment():
             faces = topology.patch_faces(*objective.patches)
-            wall, rigid = (
-                wall.at[faces].set(-objective.virtual_velocity(position[faces]))
-                for position in (
-                    geometry.on_boundary(geometry.face_centre),
-                    geometry.next_to_boundary(geometry.centre),
-                )
-            )
+            position = geometry.on_boundary(geometry.face_centre)[faces]
+            wall = wall.at[faces].set(-objective.virtual_velocity(position))
         case VolumeIntegral():
             integrand, pull_back = jax.vjp(
                 lambda u: objective.per_volume(local(model, u)), flow.state
@@ -62,7 +55,7 @@ def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
             slopes = _surface_slopes(objective, flow, model, patches)
             surface = jax.tree.map(lambda zero, part: zero.at[faces].set(part), surface, slopes)
             wall = -times(surface.pressure, geometry.on_boundary(geometry.normal))
-    return Loads(wall, rigid, surface, volume, integrand)
+    return Loads(wall, surface, volume, integrand)
 
 
 def _surface_slopes(
@@ -117,7 +110,7 @@ def _uncovered_objective(problem: Problem, objective: Objective, design: tuple[s
         case VolumeIntegral():
             pass
         case _:
-            return "an objective that is not a Force, Moment, PowerLoss, SurfaceIntegral or VolumeIntegral"
+            return "objectives but Force, Moment, PowerLoss, SurfaceIntegral and VolumeIntegral"
     return ""
 
 

@@ -7,8 +7,9 @@ from adjoint.hand_derived.background import Background, adjoint_fields
 from jaxfv import State
 from jaxfv.equations.continuity import pressure_gauge
 from jaxfv.equations.fields import local
+from jaxfv.equations.momentum import viscous_force
 from jaxfv.equations.transport import scalar_source
-from jaxfv.tensors import along, dot
+from jaxfv.tensors import along, dot, times
 
 
 @jax.jit
@@ -24,9 +25,13 @@ def wall_rule(flow: Background, state: State) -> Array:
     normal = geometry.on_boundary(geometry.normal)
     distance = dot(geometry.on_boundary(geometry.span), normal)
 
-    velocity, relative = beside(flow.state.velocity), beside(state.velocity) - loads.rigid_velocity
-    shear = dot(velocity - along(velocity, normal), relative) / distance**2
-    rule = beside(flow.fields.viscosity) * shear - beside(loads.integrand)
+    # From the viscous fluxes, which are of second order; v_P / distance is not, on a curved wall.
+    shear, adjoint_shear = (
+        geometry.on_boundary(times(1 / geometry.area, viscous_force(model, fields)))
+        for fields in (flow.fields, flow.fields._replace(velocity=adjoint.velocity))
+    )
+    rule = dot(shear - along(shear, normal), adjoint_shear) / beside(flow.fields.viscosity)
+    rule -= beside(loads.integrand)
     rule += dot(beside(flow.fields.source), loads.wall_velocity)
 
     cells = local(model, flow.state)

@@ -5,6 +5,8 @@ from jax import Array
 from adjoint.hand_derived.background import AdjointFields, Background
 from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, excess_field, transported
 from jaxfv.mesh import Geometry
+from jaxfv.schemes.convection import ConvectionScheme, carried_jump
+from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import linear, reversed_levers
 from jaxfv.schemes.source_forms import SourceForm
 from jaxfv.tensors import dot, times
@@ -15,11 +17,12 @@ class Transposed(Variant):
 
     That derivative is an excess jump whose source is formed on the face, never in the cells:
 
-        j^ = (p^_N - p^_P) + reversed(phi^) (phi_N - phi_P) + reversed(rho v^).(v_N - v_P) - ...
+        j^ = p^_N - p^_P + phi^_P (phi_F - phi_P) + phi^_N (phi_N - phi_F) + ...
 
-    It alone drives the momentum balance, so the cell form C1 or C2 plays no part. The flux
-    compares j^ / A^P, not j^, between neighbours, which weights the interpolation by density. And
-    since gravity enters the flow's flux, it meets the adjoint's flux and not its cell velocity.
+    with the flow's own face values phi_F, and like terms in rho v^ and v. It alone drives the
+    momentum balance, so the cell form C1 or C2 plays no part. The flux compares j^ / A^P, not j^,
+    between neighbours, which weights the interpolation by density. And since gravity enters the
+    flow's flux, it meets the adjoint's flux and not its cell velocity.
     """
 
     def __call__(
@@ -27,31 +30,20 @@ class Transposed(Variant):
     ) -> Coupling:
         geometry, model = flow.geometry, flow.model
         area_vector, opening = geometry.area_vector, model.conditions.opening
-        explained = _explained_jump(flow, adjoint)
-        excess = freeze(excess_field(flow, adjoint, explained))
+        excess = freeze(excess_field(flow, adjoint, _explained_jump(flow, adjoint)))
+        to_face = geometry.weight * excess.jump + excess.skew_correction(geometry)
         force = geometry.to_cells(
-            times(geometry.weight * excess.jump + excess.skew_correction(geometry), area_vector),
-            times(
-                (1 - geometry.weight) * excess.jump - excess.skew_correction(geometry), area_vector
-            ),
+            times(to_face, area_vector), times(excess.jump - to_face, area_vector)
         )
 
-        mobility = dot(geometry.span, area_vector) / linear(geometry, flow.diagonal)
-        driven = mobility * excess.jump
-        response = freeze(
-            model.pressure_reconstruction(
-                geometry, excess.cell, driven, opening * geometry.on_boundary(driven)
-            )
+        driven = dot(geometry.span, area_vector) / linear(geometry, flow.diagonal) * excess.jump
+        response = model.pressure_reconstruction(
+            geometry, excess.cell, driven, opening * geometry.on_boundary(driven)
         )
-        correction = -geometry.conductance * response.defect(geometry)
+        correction = -geometry.conductance * freeze(response).defect(geometry)
         correction = geometry.with_boundary(correction, opening * geometry.on_boundary(correction))
-        return Coupling(
-            flux=dot(adjoint.velocity.on_faces(geometry), area_vector) + correction,
-            force=force,
-            velocity=_from_fluxes(
-                geometry, dot(adjoint.velocity.on_faces(geometry), area_vector) + correction
-            ),
-        )
+        flux = dot(adjoint.velocity.on_faces(geometry), area_vector) + correction
+        return Coupling(flux, force, _from_fluxes(geometry, flux))
 
 
 E4 = Transposed()
@@ -59,12 +51,19 @@ E4 = Transposed()
 
 def _explained_jump(flow: Background, adjoint: AdjointFields) -> Array:
     """(q^ - rho (grad v_k) v^_k).d on each face, from the flow's own jumps."""
-    geometry = flow.geometry
+    geometry, model = flow.geometry, flow.model
+
+    def convected(multiplier: Array, field: Field, scheme: ConvectionScheme) -> Array:
+        near = carried_jump(geometry, flow.flux, model.flux_width, field, scheme)
+        return geometry.at_owner(multiplier) * near + geometry.at_neighbour(multiplier) * (
+            field.jump - near
+        )
+
     momentum = times(flow.fields.density, adjoint.velocity.cell)
     jump = dot(reversed_levers(geometry, adjoint.supply.velocity), geometry.span)
-    jump -= dot(reversed_levers(geometry, momentum), flow.fields.velocity.jump)
-    for field, multiplier in transported(flow, adjoint):
-        jump -= reversed_levers(geometry, multiplier) * field.jump
+    jump -= convected(momentum, flow.fields.velocity, model.schemes.momentum).sum(axis=1)
+    for multiplier, field, scheme in transported(flow, adjoint):
+        jump -= convected(multiplier, field, scheme)
     return jump
 
 

@@ -1,6 +1,7 @@
 """The meshes that a case file can ask for by name."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,10 @@ _SUBMERGED = RingLayout(
     ),
     level_above=1.9,
 )
+
+# The same with rows that alternate in height across the surface. Where lambda is 1/2, linear and
+# reversed levers agree, so only such a mesh tells the adjoint variants E2 and E3 apart.
+_GRADED = replace(_SUBMERGED, y=replace(_SUBMERGED.y, uneven=(1.9, 3.0)))
 
 # Schäfer and Turek's 2D-1.
 _CHANNEL = RingLayout(
@@ -43,6 +48,7 @@ def _unit_square(cells: int) -> Mesh:
 
 GENERATORS: dict[str, Callable[[int], Mesh]] = {
     "submerged-cylinder": _SUBMERGED.mesh,
+    "submerged-cylinder-graded": _GRADED.mesh,
     "channel-cylinder": _CHANNEL.mesh,
     "unit-square": _unit_square,
 }

@@ -30,10 +30,12 @@ class Axis:
         spacing: (position, relative cell size) pairs from end to end. The size is linear between
             them, so cells grow geometrically.
         knots: positions that must be grid lines.
+        uneven: a range in which cells alternate in size, 2:1, counted from the first knot.
     """
 
     spacing: Sequence[tuple[float, float]]
     knots: Sequence[float] = ()
+    uneven: tuple[float, float] | None = None
 
     def lines(self, size: float, gap: tuple[float, float], across_gap: int) -> Floats:
         """Lines at `size` times the spacing, with `across_gap` equal cells over the `gap`."""
@@ -45,7 +47,16 @@ class Axis:
                 lines.append(np.linspace(start, end, across_gap + 1)[1:])
             else:
                 lines.append(_divide(start, end, positions, size * sizes)[1:])
-        return np.concatenate(lines)
+        return self._alternated(np.concatenate(lines))
+
+    def _alternated(self, lines: Floats) -> Floats:
+        if self.uneven is None:
+            return lines
+        low, high = self.uneven
+        is_odd = (np.arange(len(lines)) - np.argmin(np.abs(lines - self.knots[0]))) % 2 == 1
+        moved = np.flatnonzero(is_odd & (low < lines) & (lines < high))
+        lines[moved] = (lines[moved - 1] + 2 * lines[moved + 1]) / 3
+        return lines
 
 
 @dataclass(frozen=True)

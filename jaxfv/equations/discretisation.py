@@ -12,7 +12,6 @@ from jax import Array
 
 from jaxfv.boundaries import Boundary, FaceConditions, FarField
 from jaxfv.equations import hydrostatics
-from jaxfv.equations.closures import with_explicit_leaves
 from jaxfv.equations.state import Layout
 from jaxfv.equations.transport import Transport
 from jaxfv.fluids import Fluid, FreeSurface
@@ -89,7 +88,7 @@ def discretise(problem: Problem) -> Discretisation:
     Users' functions stay outside the compiled parts, so that a new one does not compile them again.
     """
     geometry, patches = problem.mesh.geometry(), problem.mesh.topology.patches
-    counts, layout = problem.mesh.patches, Layout.of(problem)
+    counts, dimension = problem.mesh.patches, problem.mesh.dimension
     centres = {name: partial(_centres, geometry, span) for name, span in patches.items()}
     model = _assemble(
         geometry,
@@ -98,9 +97,7 @@ def discretise(problem: Problem) -> Discretisation:
         problem.gravity,
         problem.schemes,
         [
-            problem.boundaries[name].evaluated(
-                name, (counts[name], layout.dimension), centres[name]
-            )
+            problem.boundaries[name].evaluated(name, (counts[name], dimension), centres[name])
             for name in patches
         ],
         tuple((span.start, span.stop) for span in patches.values()),
@@ -120,7 +117,7 @@ def discretise(problem: Problem) -> Discretisation:
         fixed = has_value * (1 - is_far * model.conditions.opening)
         return Transport(
             scalar.diffusivity,
-            with_explicit_leaves(scalar.source, layout, (), f"The source of {name!r}"),
+            scalar.source,
             scalar.scheme,
             fixed,
             over_boundary(scalar.values, f"The value of {name!r}"),
@@ -128,11 +125,8 @@ def discretise(problem: Problem) -> Discretisation:
             _reconstruction(geometry, fixed, 1.0),
         )
 
-    source = problem.source
-    if source is not None:
-        source = with_explicit_leaves(source, layout, (layout.dimension,), "The source")
     scalars = {name: transported(name, scalar) for name, scalar in problem.scalars.items()}
-    return replace(model, source=source, scalars=scalars)
+    return replace(model, source=problem.source, scalars=scalars)
 
 
 def _centres(geometry: Geometry, faces: slice) -> Array:
@@ -165,17 +159,18 @@ def _assemble(
         lambda *parts: jnp.concatenate(parts),
         *(boundary.conditions(normal[faces]) for boundary, faces in patches),
     )
-    closed = not any(boundary.fixes_pressure for boundary in boundaries)
+    openings = [faces for boundary, faces in patches if boundary.fixes_pressure]
+    closed = not openings
 
     up = hydrostatics.upward(gravity)
     cell_height = hydrostatics.thickness(geometry, up)
     height = geometry.next_to_boundary(cell_height)
-    column = [
-        hydrostatics.hydrostatic_pressure(centre[faces], height[faces], fluid, surface, gravity)
-        if boundary.fixes_pressure
-        else jnp.zeros_like(area[faces])
-        for boundary, faces in patches
-    ]
+    column = jnp.zeros_like(area)
+    if openings:
+        faces = np.r_[*openings]
+        column = column.at[faces].set(
+            hydrostatics.hydrostatic_pressure(centre[faces], height[faces], fluid, surface, gravity)
+        )
 
     reconstruction = partial(_reconstruction, geometry)
     opening = conditions.opening
@@ -196,7 +191,7 @@ def _assemble(
         scalars={},
         schemes=schemes,
         conditions=conditions,
-        boundary_pressure=conditions.pressure + jnp.concatenate(column),
+        boundary_pressure=conditions.pressure + column,
         boundary_flux=_balanced(flux, area) if closed else flux,
         still_concentration=still,
         inflow_concentration=inflow,

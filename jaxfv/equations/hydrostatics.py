@@ -13,6 +13,8 @@ from jaxfv.schemes import smooth
 _ROUNDING = 0.02
 # Heights closer than this share of a cell count as one layer, and keep their order as points move.
 _SAME_LAYER = 0.01
+# Places about this many cell heights apart have a gap between them, as two openings may.
+_GAP = 2.5
 
 
 def upward(gravity: Array) -> Array:
@@ -52,7 +54,7 @@ def hydrostatic_pressure(
 
     With two fluids the column is summed from the top as the momentum balance sums it: each place
     has its blended density over its own height. An outlet with the analytic column instead would
-    drive a jet through the light fluid.
+    drive a jet through the light fluid. Above the places, and across gaps, the column is analytic.
     """
     if surface is None:
         return -fluid.density * potential(position, None, gravity)
@@ -62,8 +64,11 @@ def hydrostatic_pressure(
     order = jnp.argsort(layer, stable=True)
     z, h = depth[order], height[order]
     share = blend(wetted_share(z, h))
-    between = (h[:-1] * share[:-1] + h[1:] * share[1:]) / (h[:-1] + h[1:]) * jnp.diff(z)
-    top = smooth.ramp(z[0] - h[0] / 2, _ROUNDING * h[0]) + share[0] * h[0] / 2
+    levered = (h[:-1] * share[:-1] + h[1:] * share[1:]) / (h[:-1] + h[1:]) * jnp.diff(z)
+    above, below = (smooth.ramp(z + side * h / 2, _ROUNDING * h) for side in (-1, 1))
+    over_a_gap = (h[:-1] * share[:-1] + h[1:] * share[1:]) / 2 + above[1:] - below[:-1]
+    gap = smooth.step(2 * jnp.diff(z) / (h[:-1] + h[1:]) - _GAP)
+    between, top = (1 - gap) * levered + gap * over_a_gap, above[0] + share[0] * h[0] / 2
     water = jnp.zeros_like(z).at[order].set(jnp.cumsum(jnp.append(top, between)))
     excess_density = fluid.density - surface.above.density
     return -(gravity @ up) * (surface.above.density * depth + excess_density * water)

@@ -1,5 +1,7 @@
 """Checks that a problem can have a solution. They run on concrete values, also under `jit`."""
 
+from typing import Any
+
 import jax
 import numpy as np
 from jax import Array
@@ -17,6 +19,8 @@ from jaxfv.quantities import positive, real
 _IMBALANCE = 0.01
 # A wall's velocity may leave its faces by this sine, as a smooth motion does on a faceted wall.
 _LEAVING = 0.2
+_PRECISION = 1e-5  # the relative residual that round-off may leave at most
+_TRACE = 1e-6  # a concentration below this is no fluid
 
 
 def check_problem(model: Discretisation, topology: Topology) -> None:
@@ -26,6 +30,13 @@ def check_problem(model: Discretisation, topology: Topology) -> None:
     _check_boundary_values(model, topology)
     _check_way_out(model, topology)
     surface = model.free_surface
+    if surface is not None:
+        still = np.asarray(model.still_concentration)
+        if still.max() < _TRACE or still.min() > 1 - _TRACE:
+            raise InputError(
+                f"The free surface's level, {surface.level:g}, lies outside the mesh. It is "
+                f"measured from the origin against gravity, which is {place(model.gravity)}."
+            )
     if surface is not None and not surface.frozen and np.min(np.asarray(model.boundary_flux)) >= 0:
         raise InputError(
             "No inlet or far field brings fluid in, so the steady equations do not say where the "
@@ -33,7 +44,22 @@ def check_problem(model: Discretisation, topology: Topology) -> None:
         )
 
 
-def check_sources(model: Discretisation, values: Array) -> None:
+def check_precision(signal: float, noise: float) -> None:
+    """Raise if round-off, `noise`, drowns the `signal` in the scaled residual of the cold start."""
+    if np.isnan(noise):
+        raise InputError(
+            "A source has no derivative at the start, where the fluid may be at rest. A norm or a "
+            "square root of zero is the usual cause: write sqrt(v @ v + tiny) instead."
+        )
+    if noise > _PRECISION * signal:
+        raise InputError(
+            "The pressure is so much larger than its differences that round-off would leave fewer "
+            f"than {-np.log10(_PRECISION):.0f} digits of the flow. Give outlets a gauge pressure, "
+            "and with one fluid leave out gravity, which only adds its hydrostatic part."
+        )
+
+
+def check_sources(model: Discretisation, values: Any) -> None:
     """Raise if one of the user's sources is not finite for these unknowns."""
     if model.source is None and not model.scalars:
         return

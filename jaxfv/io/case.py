@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,22 @@ import numpy as np
 from jaxfv import cases
 from jaxfv.boundaries import Boundary, FarField, Inlet, Outlet, Slip, Wall
 from jaxfv.cases.generators import GENERATORS
-from jaxfv.errors import InputError, choices
+from jaxfv.errors import ConvergenceError, InputError, choices
+from jaxfv.flow import Flow
 from jaxfv.fluids import Fluid, FreeSurface
 from jaxfv.io import schema
 from jaxfv.io.expressions import Expression, flow_names, position_names
 from jaxfv.io.files import FilePath, read_text
 from jaxfv.mesh import Mesh
+from jaxfv.mesh.ragged import Ragged
 from jaxfv.problem import Problem
+from jaxfv.progress import Progress
 from jaxfv.scalars import Scalar
 from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
-from jaxfv.solvers.settings import Newton
+from jaxfv.solvers.settings import Newton, Simple, Solver
+from jaxfv.steady import solve
 
+_COLD_START = 8_000  # cells, above which a free surface is first solved on a coarser mesh
 _BOUNDARIES: dict[str, Callable[..., Boundary]] = {
     "inlet": Inlet,
     "outlet": Outlet,
@@ -94,9 +99,22 @@ class CaseFile:
                 schemes=self._schemes(),
             )
 
-    def solver(self) -> Newton:
+    def solver(self) -> Solver:
+        settings = self.tables.solver.model_dump(exclude_none=True)
         with self.at("solver"):
-            return Newton(**self.tables.solver.model_dump(exclude_none=True))
+            return {"newton": Newton, "simple": Simple}[settings.pop("method")](**settings)
+
+    def solve(self, problem: Problem, progress: Progress) -> Flow:
+        """The flow of this file's problem, at any size.
+
+        A cold start moves a free surface about one cell per step, and its every step is costly on
+        a large mesh. So there it starts from the flow on a mesh with a quarter of the cells.
+        """
+        solver, cells, coarse = self.solver(), problem.mesh.n_cells, None
+        if problem.free_surface is not None and cells > _COLD_START and isinstance(solver, Newton):
+            with suppress(ConvergenceError, InputError):  # the fine mesh may do what that cannot
+                coarse = self.solve(self.problem(cells // 4), progress)
+        return solve(problem, initial=coarse, solver=solver, progress=progress)
 
     def _mesh(self, cells: int | None) -> Mesh:
         table = self.tables.mesh
@@ -112,7 +130,7 @@ class CaseFile:
         for name, boundary in self.tables.boundary.items():
             if boundary.where is not None:
                 with self.at(f"boundary.{name}.where"):
-                    tests[name] = Expression(boundary.where, position_names(mesh.dimension))
+                    tests[name] = _faces_where(boundary.where, mesh)
         with self.at("boundary"):
             return mesh.with_patches(tests)
 
@@ -154,6 +172,14 @@ def load_problem(case: FilePath, *, cells: int | None = None) -> Problem:
         cells: the size of a generated mesh, met to within 10%. By default the file's.
     """
     return CaseFile.read(case).problem(cells)
+
+
+def _faces_where(text: str, mesh: Mesh) -> Ragged:
+    faces, test = mesh.topology.boundary, Expression(text, position_names(mesh.dimension))
+    passed = np.asarray(test(faces.mean(np.asarray(mesh.points)).T))
+    if passed.dtype != bool:
+        raise InputError(f"{text!r} must be a test, such as 'x < 1e-9'.")
+    return faces.take(np.flatnonzero(np.broadcast_to(passed, len(faces))))
 
 
 def _number(formula: float | str | None, names: tuple[str, ...]) -> Any:

@@ -148,11 +148,19 @@ class SchemesTable(Table):
 
 
 class SolverTable(Table):
+    method: Annotated[Literal["newton", "simple"], Word] = "newton"
     tolerance: Positive | None = None
     max_steps: Whole | None = None
     pseudo_time_step: Positive | None = None
     linear_tolerance: Positive | None = None
     max_linear_iterations: Whole | None = None
+    relaxation: Positive | None = None
+
+    @model_validator(mode="after")
+    def _keys(self) -> Self:
+        if self.relaxation is not None and self.method == "newton":
+            raise ValueError("only the method 'simple' takes a relaxation.")
+        return self
 
 
 class ObjectiveTable(Table):

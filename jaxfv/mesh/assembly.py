@@ -10,7 +10,7 @@ from jaxfv.mesh.ragged import Indices, Ragged, Rows
 from jaxfv.mesh.topology import Topology
 
 Points = NDArray[np.floating]
-Patch = Rows | Callable[[Points], ArrayLike]
+Patch = Rows | Ragged | Callable[[Points], ArrayLike]
 
 UNNAMED = "unnamed"  # the patch of the boundary faces that no other patch takes
 
@@ -66,9 +66,12 @@ def from_faces(points: Points, faces: Ragged, owner: Indices, neighbour: Indices
 
 
 def with_patches(topology: Topology, points: Points, patches: Mapping[str, Patch]) -> Topology:
-    """Regroup the boundary. In order, each new patch takes its faces that are not yet taken."""
+    """Regroup the boundary. In order, each new patch takes its faces that are not yet taken.
+
+    The other faces keep their patch, or become unnamed if that patch is among the new ones.
+    """
     boundary = topology.boundary
-    names = list(dict.fromkeys([*patches, *topology.patches]))
+    names = list(dict.fromkeys([*patches, *topology.patches, UNNAMED]))
     group = np.full(len(boundary), -1)
     for number, (name, patch) in enumerate(patches.items()):
         chosen = _select(name, patch, boundary, points) & (group < 0)
@@ -80,7 +83,8 @@ def with_patches(topology: Topology, points: Points, patches: Mapping[str, Patch
             )
         group[chosen] = number
     for name, span in topology.patches.items():
-        group[span] = np.where(group[span] < 0, names.index(name), group[span])
+        heir = UNNAMED if name in patches else name
+        group[span] = np.where(group[span] < 0, names.index(heir), group[span])
 
     bounds = [0, *np.cumsum(np.bincount(group, minlength=len(names))).tolist()]
     spans = {name: slice(*bounds[i : i + 2]) for i, name in enumerate(names)}
@@ -96,14 +100,14 @@ def with_patches(topology: Topology, points: Points, patches: Mapping[str, Patch
 def _select(name: str, patch: Patch, boundary: Ragged, points: Points) -> NDArray[np.bool_]:
     """Which boundary faces a test of position, or a list of faces, picks."""
     if callable(patch):
-        chosen = np.asarray(patch(boundary.mean(points).T))
-        if chosen.dtype != bool or chosen.shape not in [(), (len(boundary),)]:
+        answers = [np.asarray(patch(centre)) for centre in boundary.mean(points)]
+        if any(answer.dtype != bool or answer.shape for answer in answers):
             raise InputError(
-                f"The test for patch {name!r} must give true or false for each face, "
+                f"The test for patch {name!r} must give true or false for a position, "
                 "as `lambda x: x[0] < 1e-9` does."
             )
-        return np.broadcast_to(chosen, len(boundary))
-    faces = Ragged.of(patch, f"faces of patch {name!r}")
+        return np.array(answers)
+    faces = patch if isinstance(patch, Ragged) else Ragged.of(patch, f"faces of patch {name!r}")
     width = max(boundary.sizes.max(), faces.sizes.max(initial=0))
     label = _labels(np.concatenate([boundary.as_sets(width), faces.as_sets(width)]))
     present, wanted = label[: len(boundary)], label[len(boundary) :]

@@ -94,7 +94,7 @@ class Mesh(eqx.Module):
         return Mesh(points, self.topology)
 
     def with_patches(self, patches: Mapping[str, Patch]) -> "Mesh":
-        """With further patches, which take their faces from the present ones."""
+        """With further patches, which take faces from the others and replace their namesakes."""
         topology = assembly.with_patches(self.topology, np.asarray(self.points), patches)
         return Mesh(self.points, topology)
 
@@ -117,6 +117,8 @@ class Mesh(eqx.Module):
 
     def geometry(self) -> Geometry:
         """All metrics, as differentiable functions of the points."""
+        if self.points.ndim != 2:
+            raise InputError("This is a batch, as `vmap` returns it. Read from it inside `vmap`.")
         return measure(self.points, self.topology.connectivity, self.n_cells)
 
     @property

@@ -58,6 +58,8 @@ class Topology:
 
     def patch(self, name: str) -> slice:
         """The patch's range among the boundary faces."""
+        if not isinstance(name, str):
+            raise InputError(f"Name each patch by a string of its own, not by {name!r}.")
         if name not in self.patches:
             raise InputError(f"The mesh has no patch {name!r}. {choices(str(name), self.patches)}")
         return self.patches[name]
@@ -66,8 +68,8 @@ class Topology:
         """The numbers, among the boundary faces, of the faces of these patches."""
         if not names:
             raise InputError(f"Name at least one patch. {choices('', self.patches)}")
-        numbers = np.arange(len(self.boundary))
-        return np.concatenate([numbers[self.patch(name)] for name in dict.fromkeys(names)])
+        spans = {span.start: span for span in map(self.patch, names)}  # each patch once
+        return np.r_[*spans.values()]
 
     def patch_of(self, boundary_face: int) -> str:
         """The name of the patch that holds this boundary face."""

@@ -113,9 +113,8 @@ class HRIC(ConvectionScheme):
     def alignment(self, side: Upstream) -> Array:
         """sqrt|cos theta|."""
         flat = self.smoothing**2 / dot(side.span, side.span)
-        cosine_squared = dot(side.gradient, side.normal) ** 2 / (
-            dot(side.gradient, side.gradient) + flat
-        )
+        steepness = dot(side.gradient, side.gradient) + flat
+        cosine_squared = dot(side.gradient, side.normal) ** 2 / steepness
         return jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
 
 
@@ -160,6 +159,16 @@ def sides(geometry: Geometry, field: Field) -> tuple[Upstream, Upstream]:
         Upstream(value_p, field.jump, gradient_p, span, weight, skew, normal),
         Upstream(value_n, -field.jump, gradient_n, -span, 1 - weight, skew, normal),
     )
+
+
+def carried_jump(
+    geometry: Geometry, flux: Array, width: Array, field: Field, scheme: ConvectionScheme
+) -> Array:
+    """a_F - a_P on each face: what `carried` gains per unit of flux."""
+    forward, backward = sides(geometry, field)
+    outwards = (1 + flux / smooth.magnitude(flux, width)) / 2
+    interior = times(outwards, scheme(forward)) + times(1 - outwards, field.jump + scheme(backward))
+    return geometry.with_boundary(interior, geometry.on_boundary(field.jump))
 
 
 def split(flux: Array, width: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from jaxfv.solvers.system import WORST_ROUND_OFF, System, Vector
 
 logger = logging.getLogger("jaxfv")
 
-_NOISE = 100  # a residual within this factor of round-off tells nothing about the flow's size
+NOISE = 100  # a residual within this factor of round-off tells nothing about the flow's size
 
 
 class Step(NamedTuple):
@@ -21,6 +21,7 @@ class Step(NamedTuple):
     residual: float  # relative to a cold start's
     pseudo_time_step: float
     linear_iterations: int
+    cells: int
 
 
 Report = Callable[[Step], None]
@@ -38,10 +39,10 @@ class Monitor:
     def __init__(self, system: System, cold_start: Vector, report: Report) -> None:
         self._system, self._report = system, report
         self._reference, noise = norm(system.residual(cold_start)), system.round_off(cold_start)
-        self.starts_at_root = self._reference <= _NOISE * noise
+        self.starts_at_root = self._reference <= NOISE * noise
         if self.starts_at_root:
             self._reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
-        self._highest_floor = max(WORST_ROUND_OFF * self._reference, _NOISE * noise)
+        self._highest_floor = max(WORST_ROUND_OFF * self._reference, NOISE * noise)
         self.relative: list[float] = []
         self._means: list[Vector] = []
 
@@ -68,7 +69,9 @@ class Monitor:
         return self._means[-1]
 
     def report(self, time_step: float, linear_iterations: int) -> None:
-        step = Step(self.steps, self.relative[-1], time_step, linear_iterations)
+        step = Step(
+            self.steps, self.relative[-1], time_step, linear_iterations, self._system.shape[0]
+        )
         logger.debug("%s", step)
         self._report(step)
 

@@ -13,6 +13,7 @@ from jaxfv import cases
 from tests import support
 
 CHANNEL = cases.built_in()["channel-cylinder"].read_text(encoding="utf-8")
+NO_VALUE = '[objective]\ntype = "volume-integral"\nintegrand = "log(-1 - x)"'
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_gradient_writes_its_files_and_one_json_object(run, tmp_path, wave_flow)
     result = run("gradient", "submerged-cylinder", "--check", "--json", "--out", "a b/c")
     data, folder = json.loads(result.stdout), tmp_path / "a b" / "c"
     assert (result.exit_code, data["converged"], data["check"]["passed"]) == (0, True, True)
-    assert "Newton step" in result.stderr
+    assert "residual" in result.stderr
     assert (data["cells"], data["iterations"]) == (wave_flow.mesh.n_cells, wave_flow.iterations)
     assert data["forces"] == {"cylinder": pytest.approx(wave_flow.force("cylinder").tolist())}
     assert data["objective"] == pytest.approx(data["forces"]["cylinder"][0] / 500)
@@ -49,6 +50,40 @@ def test_gradient_writes_its_files_and_one_json_object(run, tmp_path, wave_flow)
     with (folder / "sensitivity.csv").open(newline="") as file:
         total = sum(float(row["area"]) * float(row["sensitivity"]) for row in csv.DictReader(file))
     assert total == pytest.approx(data["normal_derivative"])
+
+
+def test_compare_draws_the_papers_figures_and_agrees_with_gradient(run, tmp_path):
+    data = json.loads(run("compare", "channel-cylinder", "--json", "--out", "all").stdout)
+    assert set(data["methods"]) == {"e1", "e2", "e3", "e4"}
+    assert data["differences"]["error"] < 1e-6
+    e3 = data["methods"]["e3"]
+    assert (e3["converged"], 0 < e3["error"] < 0.1) == (True, True)
+    for name in "mesh", "comparison", "residuals", "departures":
+        assert imread(tmp_path / "all" / f"{name}.png").std() > 0.05
+    with (tmp_path / "all" / "residuals-e3.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) - 1 == e3["iterations"]
+    assert float(rows[-1]["velocity"]) <= 1e-8 < float(rows[-2]["velocity"])
+
+    quick = run("compare", "channel-cylinder", "--no-simple", "--no-differences", "--out", "quick")
+    assert f"{e3['error']:.2%}" in quick.stdout
+    assert not (tmp_path / "quick" / "residuals.png").exists()
+
+    result = run("gradient", "channel-cylinder", "--method", "E3", "--check", "--json")
+    alone = json.loads(result.stdout)
+    assert (result.exit_code, alone["check"]["passed"]) == (0, None)
+    assert alone["normal_derivative"] == pytest.approx(e3["normal_derivative"])
+    assert alone["check"]["difference"] == pytest.approx(data["normal_derivative"])
+
+
+def test_a_case_file_may_ask_for_simple(run, channel_flow):
+    data = json.loads(
+        run("solve", "--json", case_text=f'{CHANNEL}\n[solver]\nmethod = "SIMPLE"').stdout
+    )
+    assert data["iterations"] > 3 * channel_flow.iterations
+    assert data["objective"] == pytest.approx(
+        float(channel_flow.force("cylinder")[0]) / 0.002, rel=1e-3
+    )
 
 
 def test_solve_prints_text_and_needs_no_objective(run, tmp_path, channel_flow):
@@ -88,6 +123,9 @@ def test_a_failed_check_exits_with_1(run):
         (["solve"], CHANNEL.replace('"outlet"', '"wall"'), "no way out"),
         (["solve", "--out", "my cäse.toml"], CHANNEL, "Cannot write my cäse.toml"),
         (["gradient"], CHANNEL[: CHANNEL.index("[objective]")], "needs an [objective]"),
+        (["solve"], CHANNEL[: CHANNEL.index("[objective]")] + NO_VALUE, "objective is nan"),
+        (["gradient", "--source", "c2"], CHANNEL, "hand-derived methods only"),
+        (["compare"], f"{CHANNEL}[design]\npatches = 'inlet'", "'inlet', which is not a wall"),
         (["gradient", "--method", "e9"], CHANNEL, "e9"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",

@@ -137,5 +137,5 @@ def test_a_faulty_objective_is_refused_by_name(channel_flow, objective, design, 
 
 def test_results_print_a_summary(channel_flow, drag):
     assert "on inlet: Inlet(velocity=<function>)" in repr(channel_flow.problem)
-    assert f"after {channel_flow.iterations} Newton steps" in repr(channel_flow)
+    assert f"after {channel_flow.iterations} steps" in repr(channel_flow)
     assert f"{drag.normal_derivative:.8g}" in repr(drag)

@@ -73,7 +73,13 @@ def test_every_key_of_format_1_arrives(load):
     assert (heat.diffusivity, heat.values["top"], heat.fluxes["lid"]) == (3, 1, 2)
     assert (heat.values["inlet"]((0, 4)), heat.source(cell), heat.scheme) == (4, -7, jaxfv.Upwind())
     assert problem.schemes == jaxfv.Schemes(jaxfv.Central(), jaxfv.VanAlbada(0.3), jaxfv.C1())
-    assert case.solver == jaxfv.Newton(1e-9, 7, 0.5, 1e-8, 11)
+    assert case.solver == jaxfv.Newton(
+        tolerance=1e-9,
+        max_steps=7,
+        pseudo_time_step=0.5,
+        linear_tolerance=1e-8,
+        max_linear_iterations=11,
+    )
     assert case.objective == adjoint.Moment("cylinder", (2, 2), reference=4)
     assert case.design == ("lid",)
     assert np.asarray(problem.mesh.points)[problem.mesh.patch_points("lid"), 0].max() < 5.5
@@ -113,6 +119,8 @@ def test_files_as_people_save_them_give_the_same_problem(load, channel_flow, dat
         ('"outlet"', '"inlet"', "boundary.outlet: type 'inlet' needs the key 'velocity'"),
         ('"outlet"', '"outlet"\nvelocity = [1, 0]', "does not take the key 'velocity'"),
         ('"outlet"', '"outlet"\nwhere = "x > 9"', "Patch 'outlet' gets no faces"),
+        ('"outlet"', '"outlet"\nwhere = "x > 2.19 and y < 0.2"', "missing for patch 'unnamed'"),
+        ('"outlet"', '"outlet"\nwhere = "x + 1"', "boundary.outlet.where: .* must be a test"),
         ("boundary.top", "boundary.lid", "Unknown boundary 'lid'"),
         ("1.2 * y", "1.2 * z", "boundary.inlet.velocity: .*'z' is unknown"),
         ("**2", "^2", r"power with '\*\*'"),

@@ -57,6 +57,13 @@ FAULTS = {
         free_surface=jaxfv.FreeSurface(support.AIR, 0.3)
     ),
     "momentum scheme must be": lambda p: p.replace(schemes=jaxfv.Schemes(jaxfv.HRIC())),
+    "fewer than 5 digits": lambda p: p.with_boundary("outlet", Outlet(1e12)),
+    "source has no derivative": lambda p: p.replace(
+        source=lambda at: jnp.linalg.norm(at.velocity[1:]) * at.velocity
+    ),
+    "level, 3, lies outside the mesh": lambda p: p.replace(
+        free_surface=jaxfv.FreeSurface(support.AIR, 3)
+    ),
     "max_steps must be": lambda p: Newton(max_steps=0),
     "tolerance must lie": lambda p: Newton(tolerance=np.nan),
 }
@@ -123,6 +130,11 @@ def test_a_derivative_that_does_not_converge_raises_with_its_history(channel_flo
         attempt()
     assert len(caught.value.history) == 3
     assert 1e-12 < caught.value.history[-1] < caught.value.history[0] == 1
+
+
+def test_a_problem_cannot_be_changed_under_its_flow(channel_flow):
+    with pytest.raises(TypeError, match="immutable"):
+        channel_flow.problem.boundaries["top"] = jaxfv.Slip()
 
 
 def test_an_unknown_patch_is_refused_with_the_nearest_name(channel_flow):

@@ -7,6 +7,7 @@ import pytest
 import jaxfv
 from jaxfv.equations.state import pack
 from jaxfv.surface import surface_points
+from jaxfv.transfer import interpolate
 from tests import support
 
 
@@ -98,6 +99,17 @@ def test_a_restart_takes_few_steps_and_none_from_the_answer(wave_flow):
     assert jaxfv.solve(wave_flow.problem, initial=wave_flow).iterations == 0
     heavier = wave_flow.problem.replace(gravity=1.02 * wave_flow.problem.gravity)
     assert jaxfv.solve(heavier, initial=wave_flow).iterations < wave_flow.iterations / 3
+
+
+def test_a_flow_on_another_mesh_is_interpolated_to_a_good_start(wave_flow):
+    finer = jaxfv.load_problem("submerged-cylinder", cells=2 * support.CELLS)
+    start = interpolate(wave_flow, finer.mesh)
+    assert finer.mesh.cell_volumes @ start.concentration == pytest.approx(
+        float(wave_flow.mesh.cell_volumes @ wave_flow.concentration), rel=0.005
+    )
+    flow = jaxfv.solve(finer, initial=wave_flow)
+    assert flow.iterations < wave_flow.iterations
+    assert flow.force("cylinder")[0] / 500 == pytest.approx(2.267, rel=0.015)
 
 
 def test_a_restart_from_far_away_falls_back_on_pseudo_time(wave_flow):

@@ -77,7 +77,12 @@ def test_patches_take_their_faces_in_order_and_leave_the_rest():
     mesh = Mesh.from_cells(SQUARE, [[0, 1, 2, 3]], patches)
     assert mesh.patches == {"floor": 1, "low": 2, "unnamed": 1}
     assert mesh.patch_points("unnamed").tolist() == [2, 3]
-    assert mesh.with_patches({"floor": lambda x: x[1] > 0.9}).patches == {"floor": 2, "low": 2}
+    assert mesh.with_patches({"floor": lambda x: x[1] > 0.9}).patches == {
+        "floor": 1,
+        "low": 2,
+        "unnamed": 1,
+    }
+    assert mesh.with_patches({"far": lambda x: np.linalg.norm(x) > 1}).patches["far"] == 2
     assert "floor (1)" in repr(mesh)
 
 

@@ -24,7 +24,7 @@ def test_vtk_reads_the_cells_and_fields_that_were_written(make, tmp_path):
     n, dimension = mesh.n_cells, mesh.dimension
     problem = jaxfv.Problem(mesh, support.WATER, support.walls(mesh))
     state = jaxfv.State(mesh.cell_centres, np.arange(n) / 3)
-    flow = jaxfv.Flow(problem, state, np.zeros(1), jaxfv.Newton())
+    flow = jaxfv.Flow(problem, state, np.zeros((1, 1)), jaxfv.Newton())
     jaxfv.write_vtu(tmp_path / "a b.vtu", flow, {AWKWARD: np.arange(n)})
 
     reader, sizes = vtkXMLUnstructuredGridReader(), vtkCellSizeFilter()

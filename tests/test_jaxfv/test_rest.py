@@ -53,10 +53,22 @@ def test_two_layers_stay_at_rest_on_a_graded_mesh(cut):
     assert np.abs(found.velocity).max() < 1e-11 * FALL
 
 
-def test_the_outlet_holds_the_discrete_column_of_two_layers():
-    problem = layers(0.43).with_boundary("right", jaxfv.Outlet())
+@pytest.mark.parametrize("outlets", [["right"], ["right", "bottom"], ["right", "bottom", "top"]])
+def test_outlets_share_the_discrete_column_of_two_layers(outlets):
+    problem = layers(0.43)
+    problem = problem.replace(
+        boundaries=problem.boundaries | dict.fromkeys(outlets, jaxfv.Outlet())
+    )
     flow = jaxfv.solve(problem, initial=stirred(problem))
     assert np.abs(flow.velocity).max() < 1e-11 * FALL
+
+
+def test_openings_that_do_not_reach_the_surface_have_the_analytic_column():
+    problem = (
+        layers(0.43).with_boundary("top", jaxfv.Outlet()).with_boundary("bottom", jaxfv.Outlet())
+    )
+    pressure = discretise(problem).boundary_pressure[problem.mesh.topology.patch("bottom")]
+    np.testing.assert_allclose(pressure, 1000 * G * 0.43, rtol=1e-9)
 
 
 def test_the_midpoint_source_stirs_two_layers():

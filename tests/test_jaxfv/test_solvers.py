@@ -11,15 +11,16 @@ import pytest
 from scipy import sparse
 
 import jaxfv
-from jaxfv.equations import scales
 from jaxfv.equations.discretisation import discretise
-from jaxfv.equations.residual import compact_residual, exact_residual
+from jaxfv.equations.residual import compact_residual
 from jaxfv.progress import ProgressLine
 from jaxfv.solvers.graph import CellGraph
 from jaxfv.solvers.krylov import gmres
-from jaxfv.solvers.newton import Step, newton
+from jaxfv.solvers.monitor import Step
+from jaxfv.solvers.newton import newton
 from jaxfv.solvers.preconditioner import SparseLU
 from jaxfv.solvers.system import Equations, System
+from jaxfv.steady import FLOW_EQUATIONS
 from tests import support
 
 RANDOM = np.random.default_rng(1)
@@ -59,7 +60,7 @@ def test_pseudo_time_finds_a_root_from_where_newton_alone_diverges():
         return jnp.arctan(u - target)
 
     ones = jnp.ones((3, 1))
-    equations = Equations(residual, residual, lambda _, u: ones, lambda _: (ones, ones))
+    equations = Equations(residual, residual, residual, lambda _, u: ones, lambda _: (ones, ones))
     system = System(equations, 2.0, CellGraph(sparse.csr_array((3, 3), dtype=bool)))
     far = np.full((3, 1), 30.0)
     for restart in None, far:
@@ -71,7 +72,7 @@ def test_the_compact_jacobian_stays_within_its_colouring():
     """A stencil wider than the colouring would be folded into the wrong entries, silently."""
     mesh = support.triangulated(jaxfv.Mesh.box(np.linspace(-3, 5, 5), np.linspace(0, 2, 4)))
     model = discretise(support.over_a_bump(mesh))
-    equations = Equations(exact_residual, compact_residual, scales.inertia, scales.typical_sizes)
+    equations = FLOW_EQUATIONS
     system = System(equations, model, CellGraph(mesh.topology.cell_graph))
     values = RANDOM.random(system.shape)
     dense = jax.jit(jax.jacfwd(compact_residual, 1))(model, values).reshape(values.size, -1)
@@ -91,8 +92,8 @@ def test_progress_is_silent_unless_asked_for(channel_flow, capsys):
 
 def show_two_steps():
     line = ProgressLine()
-    line(Step(1, 0.5, 0.02, 3))
-    line(Step(2, 0.25, 0.06, 3))
+    line(Step(1, 0.5, 0.02, 3, 100))
+    line(Step(2, 0.25, 0.06, 3, 100))
     line.close()
 
 

@@ -78,6 +78,17 @@ def test_a_source_may_close_over_what_is_differentiated():
         return jnp.mean(jaxfv.solve(problem).boundary("left").pressure)
 
     assert jax.value_and_grad(inlet_pressure)(5.0) == pytest.approx((150, 60), rel=1e-9)
+    np.testing.assert_allclose(jax.vmap(inlet_pressure)(jnp.array([1.0, 2.0])), [6, 24], rtol=1e-9)
+
+
+def test_a_flow_can_leave_grad_although_its_inlet_closed_over_the_variable(channel_flow):
+    def inflow(speed):
+        inlet = jaxfv.Inlet(lambda x: (speed * x[1] * (0.41 - x[1]), 0))
+        flow = jaxfv.solve(channel_flow.problem.with_boundary("inlet", inlet), initial=channel_flow)
+        return flow.flux("outlet"), flow
+
+    slope, flow = jax.grad(inflow, has_aux=True)(7.0)
+    assert flow.flux("outlet") == pytest.approx(7 * float(slope), rel=1e-9)
 
 
 def test_a_second_solve_compiles_nothing(channel_flow, drag, caplog):

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from adjoint.result import Adjoint
 from jaxfv.plot.axes import axes_or_new, plane, require_2d
 
-__all__ = ["sensitivity", "sensitivity_arrows"]
-
 _ARROWS = 60  # at most, so that they stay apart
 _LONGEST = 0.25  # of the wall's extent, for the largest arrow
 

@@ -1,0 +1,174 @@
+"""Kühl and Rung's study: the hand-derived adjoints against AD and against finite differences."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adjoint.checks import objective_along, sensitivity_check
+from adjoint.comparison import Comparison, require_wall
+from adjoint.continuous_adjoint import VARIANTS, continuous, variant_of
+from adjoint.discrete_adjoint import discrete
+from adjoint.hand_derived.mwi import Variant
+from adjoint.objectives import Objective, Patches
+from adjoint.result import Adjoint, WallSensitivity
+from adjoint.shape.wall_motion import WallMotion
+from jaxfv import ConvergenceError, Flow, InputError, Simple
+from jaxfv.schemes.source_forms import SourceForm
+
+Floats = NDArray[np.floating]
+
+_PLACES = 21  # of the central differences, as in the paper
+_STEPS = np.array([1e-4, 1e-5, 1e-6])  # of its test of linearity, in the wall's extent
+_LINEARITY_AT = 0.75  # of the way along the wall in x: the paper's x = D / 4
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """One variant's part of a study.
+
+    Attributes:
+        comparison: its coupled solution beside the exact adjoint.
+        simple: its solution by SIMPLE, the error that ended it, or None if that was switched off.
+    """
+
+    comparison: Comparison
+    simple: Adjoint | ConvergenceError | None
+
+    @property
+    def error(self) -> float:
+        """The relative L2 distance of the wall sensitivity from AD's."""
+        return self.comparison.error
+
+    @property
+    def converged(self) -> bool:
+        return not isinstance(self.simple, ConvergenceError)
+
+    @property
+    def iterations(self) -> int:
+        """Those of SIMPLE, or without it those of GMRES."""
+        return len((self.simple or self.comparison.hand).history) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """Central differences of the objective for moves of single faces of the design wall.
+
+    Attributes:
+        faces: their numbers in the wall sensitivity.
+        values: the sensitivity from the differences, for each.
+        error: their largest distance from AD's, over the peak of AD's.
+        linearity_face: the face that is moved for the test of linearity.
+        moves: its distances, of both signs.
+        changes: the objective's change for each.
+    """
+
+    faces: NDArray[np.integer]
+    values: Floats
+    error: float
+    linearity_face: int
+    moves: Floats
+    changes: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What `compare` returns. Printed, it is the table of errors and iterations."""
+
+    exact: Adjoint
+    methods: dict[str, Method]
+    differences: Differences | None
+
+    def __repr__(self) -> str:
+        rows = [["", "error", "normal derivative", "GMRES", "SIMPLE"]]
+        rows.append(
+            ["AD", "", f"{self.exact.normal_derivative:.6g}", str(self.exact.iterations), ""]
+        )
+        for name, method in self.methods.items():
+            hand, failed = method.comparison.hand, "" if method.converged else "failed at "
+            simple = "" if method.simple is None else f"{failed}{method.iterations}"
+            figures = f"{method.error:.2%}", f"{hand.normal_derivative:.6g}", str(hand.iterations)
+            rows.append([name, *figures, simple])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+        if self.differences is not None:
+            count, error = len(self.differences.faces), self.differences.error
+            lines.append(f"AD matches {count} central differences to {error:.1e} of its peak.")
+        return "\n".join(lines)
+
+
+def compare(
+    flow: Flow,
+    objective: Objective,
+    *,
+    variants: Mapping[str, str | Variant] | None = None,
+    source: SourceForm | None = None,
+    diffusivity: Any = None,
+    design: Patches | None = None,
+    simple: Simple | bool = True,
+    differences: bool = True,
+    progress: Callable[[str], None] = lambda stage: None,
+) -> Study:
+    """Measure hand-derived adjoints against the exact one, and that against central differences.
+
+    Args:
+        variants: by the names to show; by default E1 to E4.
+        source, diffusivity, design: as for `adjoint.continuous`.
+        simple: whether, or with which settings, to solve each variant by SIMPLE too. Slow. A
+            failure of SIMPLE is a finding, so it is kept in the study and not raised.
+        differences: whether to take the central differences, which need 48 solves.
+        progress: is told each stage as it begins.
+    """
+    if not isinstance(simple, Simple | bool):
+        raise InputError(f"`simple` must be True, False or a Simple(...), not {simple!r}.")
+    chosen = {name: variant_of(each) for name, each in (variants or VARIANTS).items()}
+
+    def solved(name: str, solver: Simple | None = None) -> Adjoint:
+        progress(f"Solving {name}" + (" by SIMPLE" if solver else ""))
+        options = {"source": source, "diffusivity": diffusivity, "design": design}
+        return continuous(flow, objective, mwi=chosen[name], solver=solver, **options)
+
+    def by_simple(name: str) -> Adjoint | ConvergenceError | None:
+        try:
+            return solved(name, Simple() if simple is True else simple) if simple else None
+        except ConvergenceError as error:
+            return error
+
+    coupled = {name: solved(name) for name in chosen}
+    progress("Solving the exact adjoint")
+    exact = discrete(flow, objective, design=design)
+    require_wall(exact)
+    methods = {name: Method(Comparison(coupled[name], exact), by_simple(name)) for name in chosen}
+    return Study(exact, methods, _differences(exact, progress) if differences else None)
+
+
+def upper_side(wall: WallSensitivity) -> NDArray[np.integer]:
+    """The faces with the fluid above them, or all if there are none, in order of x."""
+    above = np.flatnonzero(wall.normal[:, 1] > 0)
+    faces = above if above.size else np.arange(len(wall.area))
+    return faces[np.argsort(wall.position[faces, 0], kind="stable")]
+
+
+def _differences(exact: Adjoint, progress: Callable[[str], None]) -> Differences:
+    wall, numbers = exact.sensitivity, np.arange(len(exact.sensitivity.area))
+    side = upper_side(wall)
+    faces = side[np.unique(np.linspace(0, len(side) - 1, _PLACES).round().astype(int))]
+    values = np.empty(len(faces))
+    for i, face in enumerate(faces):
+        progress(f"Central difference {i + 1} of {len(faces)}")
+        values[i] = sensitivity_check(exact, 1.0 * (numbers == face)).difference / wall.area[face]
+    error = np.abs(values - wall.values[faces]).max() / (np.abs(wall.values).max() or 1)
+
+    progress("Testing their linearity")
+    x = wall.position[side, 0]
+    face = int(side[np.argmin(np.abs(x - (x[0] + _LINEARITY_AT * np.ptp(x))))])
+    mesh = exact.flow.mesh
+    moves = np.ptp(np.asarray(mesh.points)[mesh.patch_points(*wall.patches)], axis=0).max() * _STEPS
+    moves = np.concatenate([-moves, moves[::-1]])
+    along = objective_along(
+        exact, WallMotion(mesh, wall.patches).displacement(1.0 * (numbers == face))
+    )
+    changes = np.array([along(move) for move in moves]) - float(along(0.0))
+    return Differences(faces, values, float(error), face, moves, changes)

@@ -1,0 +1,49 @@
+"""Users' functions that close over traced values, as under `grad`, `jit` or `vmap`."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.core import Tracer
+
+from jaxfv.problem import Local, Problem
+from jaxfv.quantities import pointwise
+
+
+def with_explicit_closures(problem: Problem) -> Problem:
+    """The same problem, with those values among its leaves.
+
+    The solve's derivative rule sees only leaves, and only leaves can leave a transformation inside
+    the flow that holds the problem.
+    """
+    vector, one = jnp.ones(problem.mesh.dimension), jnp.ones(())
+    cell = Local(vector, vector, one, one, one, one, dict.fromkeys(problem.scalars, one))
+
+    def explicit(path: Any, node: Any) -> Any:
+        if not _is_function(path, node):
+            return node
+        example, what = (
+            cell if getattr(path[-1], "name", "") == "source" else vector,
+            _describe(path),
+        )
+        converted = eqx.filter_closure_convert(partial(_call, node, what), example)
+        is_traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(converted))
+        return converted if is_traced else node
+
+    return jax.tree.map_with_path(explicit, problem, is_leaf=_is_function, is_leaf_takes_path=True)
+
+
+def _is_function(path: Any, node: Any) -> bool:
+    """Schemes are callable too, but are not the user's."""
+    return callable(node) and not any(getattr(key, "name", "").startswith("scheme") for key in path)
+
+
+def _describe(path: Any) -> str:
+    return f"The function at problem{jax.tree_util.keystr(path)}"
+
+
+def _call(function: Any, what: str, place: Any) -> Array:
+    return pointwise(function, jax.tree.map(lambda leaf: leaf[None], place), None, what)[0]
