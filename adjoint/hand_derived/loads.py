@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, SurfaceIntegral, VolumeIntegral
-from jaxfv import HRIC, Flow, InputError, Problem, State, Upwind, VanAlbada, Wall
+from jaxfv import HRIC, Flow, InputError, Local, Problem, State, Upwind, VanAlbada, Wall
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import local, properties
 from jaxfv.flow import BoundaryValues
@@ -24,13 +24,15 @@ class Loads(eqx.Module):
             given: -e for a force along e, and -n dj/dp for a surface integral.
         surface: dj_surface by each unknown, on each boundary face.
         volume: dj_volume by each unknown, in each cell.
-        integrand: j_volume in each cell.
+        integrand: j_volume on each boundary face.
+        on_wall: the flow there.
     """
 
     wall_velocity: Array
     surface: State
     volume: State
     integrand: Array
+    on_wall: Local
 
 
 def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
@@ -38,24 +40,28 @@ def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
     nothing = jax.tree.map(jnp.zeros_like, flow.state)
     surface = jax.tree.map(geometry.next_to_boundary, nothing)
     wall = surface.velocity
-    volume, integrand = nothing, nothing.pressure
+    volume, integrand, on_wall = nothing, surface.pressure, _on_boundary(flow, model)
     match objective:
         case Force() | Moment():
             faces = topology.patch_faces(*objective.patches)
             position = geometry.on_boundary(geometry.face_centre)[faces]
             wall = wall.at[faces].set(-objective.virtual_velocity(position))
         case VolumeIntegral():
-            integrand, pull_back = jax.vjp(
-                lambda u: objective.per_volume(local(model, u)), flow.state
-            )
-            (volume,) = pull_back(jnp.ones_like(integrand))
+            volume = jax.grad(lambda u: objective.per_volume(local(model, u)).sum())(flow.state)
+            integrand = objective.per_volume(on_wall)
         case SurfaceIntegral() | PowerLoss():
             patches = objective.surface(flow.problem)
             faces = topology.patch_faces(*patches)
             slopes = _surface_slopes(objective, flow, model, patches)
             surface = jax.tree.map(lambda zero, part: zero.at[faces].set(part), surface, slopes)
             wall = -times(surface.pressure, geometry.on_boundary(geometry.normal))
-    return Loads(wall, surface, volume, integrand)
+    return Loads(wall, surface, volume, integrand, on_wall)
+
+
+def _on_boundary(flow: Flow, model: Discretisation) -> Local:
+    at = flow.boundary(*flow.mesh.patches)
+    fluid = properties(model, at.concentration)
+    return Local(at.position, at.velocity, at.pressure, at.concentration, *fluid, at.scalars)
 
 
 def _surface_slopes(

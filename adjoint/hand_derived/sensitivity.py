@@ -6,7 +6,7 @@ from jax import Array
 from adjoint.hand_derived.background import Background, adjoint_fields
 from jaxfv import State
 from jaxfv.equations.continuity import pressure_gauge
-from jaxfv.equations.fields import local
+from jaxfv.equations.fields import momentum_source
 from jaxfv.equations.momentum import viscous_force
 from jaxfv.equations.transport import scalar_source
 from jaxfv.tensors import along, dot, times
@@ -31,19 +31,18 @@ def wall_rule(flow: Background, state: State) -> Array:
         for fields in (flow.fields, flow.fields._replace(velocity=adjoint.velocity))
     )
     rule = dot(shear - along(shear, normal), adjoint_shear) / beside(flow.fields.viscosity)
-    rule -= beside(loads.integrand)
-    rule += dot(beside(flow.fields.source), loads.wall_velocity)
+    rule -= loads.integrand
+    rule += dot(momentum_source(model, loads.on_wall), loads.wall_velocity)
 
-    cells = local(model, flow.state)
     for name, scalar in model.scalars.items():
         field, multiplier = flow.fields.scalars[name], adjoint.scalars[name]
         across = geometry.on_boundary(field.jump * multiplier.jump) / distance**2
         slope, adjoint_slope = beside(field.gradient), beside(multiplier.gradient)
         lengthwise = dot(slope - along(slope, normal), adjoint_slope)
-        supplied = beside(multiplier.cell * scalar_source(name, scalar, cells))
+        supplied = beside(multiplier.cell) * scalar_source(name, scalar, loads.on_wall)
         rule += scalar.fixed * scalar.diffusivity * across
         rule += (1 - scalar.fixed) * (supplied - scalar.diffusivity * lengthwise)
     if model.closed:  # the lost volume no longer counts towards the mean pressure
         gauge = pressure_gauge(model, state.pressure, geometry.volume) / geometry.volume
-        rule -= beside(gauge * flow.state.pressure)
+        rule -= beside(gauge) * loads.on_wall.pressure
     return rule

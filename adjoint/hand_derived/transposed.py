@@ -7,7 +7,7 @@ from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, excess_field, tr
 from jaxfv.mesh import Geometry
 from jaxfv.schemes.convection import ConvectionScheme, carried_jump
 from jaxfv.schemes.gradient import Field
-from jaxfv.schemes.interpolation import linear, reversed_levers
+from jaxfv.schemes.interpolation import difference, linear, reversed_levers
 from jaxfv.schemes.source_forms import SourceForm
 from jaxfv.tensors import dot, times
 
@@ -20,9 +20,9 @@ class Transposed(Variant):
         j^ = p^_N - p^_P + phi^_P (phi_F - phi_P) + phi^_N (phi_N - phi_F) + ...
 
     with the flow's own face values phi_F, and like terms in rho v^ and v. It alone drives the
-    momentum balance, so the cell form C1 or C2 plays no part. The flux compares j^ / A^P, not j^,
-    between neighbours, which weights the interpolation by density. And since gravity enters the
-    flow's flux, it meets the adjoint's flux and not its cell velocity.
+    momentum balance, so the cell form C1 or C2 plays no part. The flux takes v^ by reversed levers.
+    It compares j^ / A^P, not j^, between neighbours, which weights the interpolation by density.
+    And since gravity enters the flow's flux, it meets the adjoint's flux, not its cell velocity.
     """
 
     def __call__(
@@ -42,7 +42,9 @@ class Transposed(Variant):
         )
         correction = -geometry.conductance * freeze(response).defect(geometry)
         correction = geometry.with_boundary(correction, opening * geometry.on_boundary(correction))
-        flux = dot(adjoint.velocity.on_faces(geometry), area_vector) + correction
+        velocity = adjoint.velocity.on_faces(geometry)
+        to_reversed = times(1 - 2 * geometry.weight, difference(geometry, adjoint.velocity.cell))
+        flux = dot(velocity + to_reversed, area_vector) + correction
         return Coupling(flux, force, _from_fluxes(geometry, flux))
 
 

@@ -85,10 +85,15 @@ class _Sweep:
         # A smooth velocity correction meets only the added diagonal, since its neighbours cancel
         # the rest. With this consistent form (SIMPLEC) the pressure needs no relaxation of its own.
         self._responses = [sparse.diags_array(-1 / added[:, i]) @ blocks[i][p] for i in range(p)]
-        poisson = system.wide_block(values, p) + sum(
-            blocks[p][i] @ response for i, response in enumerate(self._responses)
-        )
+        by_velocity = sum(blocks[p][i] @ response for i, response in enumerate(self._responses))
+        poisson = system.wide_block(values, p) + by_velocity
         self._inverses[p] = settings.preconditioner(poisson, system.graph.wider)
+
+        # The pressure's level is corrected apart, since the matrix lacks a closed domain's gauge.
+        level = np.zeros(system.shape)
+        level[:, p] = 1 / system.unknown_size[p::n]
+        self._level, self._weights = level[:, p], system.equation_size[p::n]
+        self._of_level = system.jacobian(values)(level.ravel())[p::n] + by_velocity @ self._level
 
     def is_stale(self, values: Vector) -> bool:
         system = self._system
@@ -104,14 +109,21 @@ class _Sweep:
         system, p = self._system, self.pressure
         for stage in range(p), [p], range(p + 1, system.shape[1]):
             if stage:
-                step = np.zeros(system.shape)
-                for i in stage:
-                    step[:, i] = -self._inverses[i].solve(residual.reshape(system.shape)[:, i])
+                step, errors = np.zeros(system.shape), residual.reshape(system.shape)
                 if p in stage:
+                    step[:, p] = self._pressure_correction(errors[:, p])
                     step[:, :p] = np.transpose([each @ step[:, p] for each in self._responses])
+                else:
+                    for i in stage:
+                        step[:, i] = -self._inverses[i].solve(errors[:, i])
                 values = system.moved(values, step.ravel())
                 residual = system.residual(values)
         return values, residual
+
+    def _pressure_correction(self, error: Vector) -> Vector:
+        shift = (self._weights @ error) / (self._weights @ self._of_level)
+        rest = self._inverses[self.pressure].solve(error - shift * self._of_level)
+        return -shift * self._level - rest
 
 
 def _wave_step(blocks: list[list[sparse.csr_array]], inertia: Vector, pressure: int) -> float:

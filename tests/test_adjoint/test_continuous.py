@@ -41,6 +41,7 @@ def coupled_cavity(mesh):
     return jaxfv.solve(problem), adjoint.VolumeIntegral(integrand)
 
 
+@pytest.mark.slow
 def test_the_heated_cavitys_fields_and_sensitivity_converge_to_the_exact_ones():
     def errors(n):
         flow, objective = coupled_cavity(support.unit_box(n))
@@ -139,6 +140,7 @@ def test_a_force_along_gravity_gains_the_buoyancy_of_the_added_volume(channel_fl
     np.testing.assert_allclose(gain, 3, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_an_objective_on_the_outlet_of_a_flow_with_a_scalar_and_slip():
     mesh = jaxfv.Mesh.box(np.linspace(0, 1, 25), np.linspace(0, 1, 25))
     inlet = jaxfv.Inlet(lambda x: (x[1] * (2 - x[1]), 0))

@@ -86,6 +86,7 @@ def test_turning_the_whole_problem_turns_the_force(wave_flow):
     )
 
 
+@pytest.mark.slow
 def test_hric_is_the_sharpest_scheme_and_upwind_the_least(wave_flow):
     def thickness(scheme):
         problem = wave_flow.problem.replace(schemes=jaxfv.Schemes(concentration=scheme))
@@ -101,6 +102,7 @@ def test_a_restart_takes_few_steps_and_none_from_the_answer(wave_flow):
     assert jaxfv.solve(heavier, initial=wave_flow).iterations < wave_flow.iterations / 3
 
 
+@pytest.mark.slow
 def test_a_flow_on_another_mesh_is_interpolated_to_a_good_start(wave_flow):
     finer = jaxfv.load_problem("submerged-cylinder", cells=2 * support.CELLS)
     start = interpolate(wave_flow, finer.mesh)
@@ -112,6 +114,7 @@ def test_a_flow_on_another_mesh_is_interpolated_to_a_good_start(wave_flow):
     assert flow.force("cylinder")[0] / 500 == pytest.approx(2.267, rel=0.015)
 
 
+@pytest.mark.slow
 def test_a_restart_from_far_away_falls_back_on_pseudo_time(wave_flow):
     steps = []
     problem = wave_flow.problem.replace(gravity=(0, -0.3))

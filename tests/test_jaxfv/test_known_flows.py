@@ -26,6 +26,7 @@ def kovasznay_errors(mesh, scheme):
     return [np.sqrt(volume @ (error**2).reshape(len(x), -1).sum(1)) for error in errors]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "cells", "velocity_order", "pressure_order"),
     [

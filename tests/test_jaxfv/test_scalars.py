@@ -22,6 +22,7 @@ def stream(mesh, **scalars):
     return jaxfv.Problem(mesh, jaxfv.Fluid(1, 1), boundaries, scalars=scalars)
 
 
+@pytest.mark.slow
 def test_two_coupled_scalars_converge_at_second_order_with_every_kind_of_condition():
     def a(x):
         return jnp.sin(2 * x[0] + x[1])
