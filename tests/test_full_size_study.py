@@ -12,6 +12,7 @@ def test_all_variants_approach_the_exact_adjoint_under_the_free_surface(tmp_path
         command(tmp_path, "compare", "submerged-cylinder", "--no-simple", *options)
         for options in (["--cells", "13000"], ["--cells", "52000", "--no-differences"])
     )
+    print(coarse["methods"], coarse["differences"], fine["methods"], sep="\n")
     assert coarse["differences"] == {"places": 21, "error": pytest.approx(0, abs=1e-6)}
     assert coarse["methods"]["e3"]["error"] < 0.05
     assert fine["methods"]["e3"]["error"] < 0.03
@@ -22,4 +23,5 @@ def test_all_variants_approach_the_exact_adjoint_under_the_free_surface(tmp_path
 
 def test_e3_gives_the_channel_cylinders_derivative_by_its_radius(tmp_path):
     data = command(tmp_path, "gradient", "channel-cylinder", "--method", "e3", "--cells", "45000")
+    print(data)
     assert data["normal_derivative"] == pytest.approx(129.005309, rel=0.01)  # NGSolve at order 8
