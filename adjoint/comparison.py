@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adjoint.continuous_adjoint import continuous
-from adjoint.discrete_adjoint import discrete
+from adjoint.discrete_adjoint import check_arguments, design_patches, discrete
 from adjoint.objectives import Objective, Patches
 from adjoint.result import Adjoint
 from jaxfv import Flow, InputError
@@ -88,16 +88,17 @@ def assert_consistent(
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
     positive(tolerance, "The tolerance")
+    require_wall(flow, objective, design)
     hand = continuous(flow, objective, design=design, **options)
-    require_wall(hand)
     comparison = Comparison(hand, discrete(flow, objective, design=design))
     if not comparison.error <= tolerance:
         raise AssertionError(f"Beyond the tolerance of {tolerance:.2%}. {comparison!r}")
     return comparison
 
 
-def require_wall(result: Adjoint) -> None:
-    if not result.sensitivity.patches:
+def require_wall(flow: Flow, objective: Objective, design: Patches | None) -> None:
+    check_arguments(flow, objective, None)
+    if not design_patches(flow.problem, objective, design):
         raise InputError("There is no design wall to compare on. Name one with `design`.")
 
 

@@ -16,7 +16,7 @@ from adjoint.objectives import Objective, Patches
 from adjoint.result import Adjoint, WallSensitivity
 from jaxfv import C1, Flow, InputError, Simple
 from jaxfv.equations.discretisation import discretise
-from jaxfv.errors import choices
+from jaxfv.errors import choices, place
 from jaxfv.progress import Progress, reporting
 from jaxfv.quantities import positive
 from jaxfv.schemes.source_forms import SourceForm
@@ -63,6 +63,10 @@ def continuous(
     if not isinstance(source, SourceForm | None):
         raise InputError(f"The source form must be C1() or C2(), not {source!r}.")
     if diffusivity is not None:
+        if problem.free_surface is None:
+            raise InputError(
+                "`diffusivity` is the adjoint concentration's, and this flow has none."
+            )
         diffusivity = positive(diffusivity, "The adjoint concentration's diffusivity")
     variant, value = variant_of(mwi), float(objective_value(objective, flow))
 
@@ -85,6 +89,12 @@ def continuous(
     sensitivity = WallSensitivity.on(
         flow.mesh, patches, np.asarray(wall_rule(background, state))[faces]
     )
+    broken = np.flatnonzero(~np.isfinite(sensitivity.values))
+    if broken.size:
+        raise InputError(
+            f"The wall sensitivity is NaN or infinite at {place(sensitivity.position[broken[0]])}: "
+            "the integrand or a source has no value on the wall, where the fluid is at rest."
+        )
     return Adjoint(flow, objective, value, state, sensitivity, None, history, residuals)
 
 

@@ -118,11 +118,14 @@ def compare(
         source, diffusivity, design: as for `adjoint.continuous`.
         simple: whether, or with which settings, to solve each variant by SIMPLE too. Slow. A
             failure of SIMPLE is a finding, so it is kept in the study and not raised.
-        differences: whether to take the central differences, which need 48 solves.
+        differences: whether to take the central differences, which need 49 solves.
         progress: is told each stage as it begins.
     """
     if not isinstance(simple, Simple | bool):
         raise InputError(f"`simple` must be True, False or a Simple(...), not {simple!r}.")
+    if not isinstance(variants, Mapping | None):
+        raise InputError(f"Give the variants by name, as in {{'E3': 'E3'}}, not {variants!r}.")
+    require_wall(flow, objective, design)
     chosen = {name: variant_of(each) for name, each in (variants or VARIANTS).items()}
 
     def solved(name: str, solver: Simple | None = None) -> Adjoint:
@@ -139,7 +142,6 @@ def compare(
     coupled = {name: solved(name) for name in chosen}
     progress("Solving the exact adjoint")
     exact = discrete(flow, objective, design=design)
-    require_wall(exact)
     methods = {name: Method(Comparison(coupled[name], exact), by_simple(name)) for name in chosen}
     return Study(exact, methods, _differences(exact, progress) if differences else None)
 

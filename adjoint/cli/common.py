@@ -1,7 +1,6 @@
 """What the subcommands share: their options, their report, and their exit status."""
 
 import json
-import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,7 +43,7 @@ class Report:
     def show(self, as_json: bool) -> None:
         paths = [str(path) for path in self.files]
         if as_json:
-            typer.echo(json.dumps(self.data | {"files": paths}, indent=2))
+            typer.echo(_json(self.data | {"files": paths}))
             return
         lines = self.lines + [("" if i else "wrote", path) for i, path in enumerate(paths)]
         width = max(len(label) for label, _ in lines)
@@ -59,8 +58,7 @@ def reporting(as_json: bool) -> Iterator[Report]:
     try:
         yield report
     except ConvergenceError as error:
-        history = [each if math.isfinite(each) else None for each in error.history.tolist()]
-        data = report.data | {"converged": False, "history": history}
+        data = report.data | {"converged": False, "history": error.history.tolist()}
         _fail(str(error), NOT_CONVERGED, data if as_json else None)
     except InputError as error:
         _fail(str(error), BAD_INPUT, {} if as_json else None)
@@ -90,8 +88,13 @@ def output_folder(out: Path | None, case_name: str) -> Path:
     return folder
 
 
+def _json(data: dict[str, Any]) -> str:
+    """Strict JSON, with null for what is not finite."""
+    return json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
+
+
 def _fail(message: str, code: int, data: dict[str, Any] | None) -> NoReturn:
     status(f"Error: {message}")
     if data is not None:
-        typer.echo(json.dumps(data | {"error": message}, indent=2))
+        typer.echo(_json(data | {"error": message}))
     raise typer.Exit(code)

@@ -22,6 +22,7 @@ from adjoint.cli.common import (
 from adjoint.cli.gradient import Diffusivity, Form, Source, load_design_case
 from adjoint.cli.solve import solve_and_report
 from adjoint.study import Method, Study
+from jaxfv import Simple
 from jaxfv.io.files import write_csv
 
 
@@ -47,7 +48,7 @@ def compare(
             source=source.scheme,
             diffusivity=diffusivity,
             design=loaded.design,
-            simple=simple,
+            simple=loaded.solver if simple and isinstance(loaded.solver, Simple) else simple,
             differences=differences,
             progress=status,
         )

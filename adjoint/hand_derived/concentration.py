@@ -78,7 +78,8 @@ def _carried_back(flow: Background, multiplier: Array) -> Array:
 def _linearised(scheme: ConvectionScheme, side: Upstream) -> tuple[Array, Array]:
     """(a, b) such that the scheme's correction changes by a d(c_D - c_U) + b.d(grad c_U).
 
-    The limiter's choice between its two jumps is frozen, and so is HRIC's angle.
+    The limiter's choice between its two jumps is frozen, and so is HRIC's angle. The bounds on
+    the cell behind U are left out.
     """
     of_upwind = of_downwind = jnp.zeros_like(side.jump)
     if isinstance(scheme, HRIC):

@@ -8,7 +8,7 @@ from jax import Array
 
 from adjoint.hand_derived.background import AdjointFields, Background, adjoint_fields
 from adjoint.hand_derived.concentration import adjoint_concentration
-from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, outlet_pressure
+from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, outlet_load
 from jaxfv import State
 from jaxfv.equations import scales
 from jaxfv.equations.continuity import pressure_gauge
@@ -35,18 +35,14 @@ class AdjointProblem(eqx.Module):
 def adjoint_momentum(flow: Background, adjoint: AdjointFields, coupling: Coupling) -> Array:
     """-rho v.grad v^ - div(mu (grad v^ + grad v^^T)) + grad p^ + rho (grad v_k) v^_k - q^.
 
-    On an outlet, p^ n - tau^.n = rho v_n v^ + dj/dv. On slip, the shear is -dj/dv.
+    An outlet has `outlet_load`. On slip, the shear is -dj/dv.
     """
     model, geometry, fields = flow.model, flow.geometry, flow.fields
     conditions, normal = model.conditions, geometry.on_boundary(geometry.normal)
     stress = viscous_force(model, fields._replace(velocity=adjoint.velocity))
-    load = times(geometry.on_boundary(geometry.area), flow.loads.surface.velocity)
-    momentum = geometry.next_to_boundary(times(fields.density, adjoint.velocity.cell))
-    on_outlet = (
-        times(outlet_pressure(flow, adjoint), geometry.on_boundary(geometry.area_vector))
-        - times(geometry.on_boundary(flow.flux), momentum)
-        - load
-    )
+    area, (outlet, pressure) = geometry.on_boundary(geometry.area), outlet_load(flow, adjoint)
+    load = times(area, flow.loads.surface.velocity)
+    on_outlet = times(area, times(pressure, normal) - outlet)
     boundary = (
         times(1 - conditions.opening, geometry.on_boundary(stress))
         + times(conditions.opening, on_outlet)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, SurfaceIntegral, VolumeIntegral
-from jaxfv import HRIC, Flow, InputError, Local, Problem, State, Upwind, VanAlbada, Wall
+from jaxfv import HRIC, FarField, Flow, InputError, Local, Problem, State, Upwind, VanAlbada, Wall
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import local, properties
 from jaxfv.flow import BoundaryValues
@@ -54,6 +54,8 @@ def loads_of(objective: Objective, flow: Flow, model: Discretisation) -> Loads:
             faces = topology.patch_faces(*patches)
             slopes = _surface_slopes(objective, flow, model, patches)
             surface = jax.tree.map(lambda zero, part: zero.at[faces].set(part), surface, slopes)
+            if (model.conditions.slip * surface.pressure).any():
+                _refuse("an integral of the pressure over a slip patch")
             wall = -times(surface.pressure, geometry.on_boundary(geometry.normal))
     return Loads(wall, surface, volume, integrand, on_wall)
 
@@ -126,6 +128,9 @@ def _uncovered_problem(problem: Problem, design: tuple[str, ...]) -> str:
         return "a frozen free surface"
     if surface is not None and not isinstance(scheme, HRIC | VanAlbada | Upwind):
         return f"the concentration scheme {type(scheme).__name__}"
+    for patch, boundary in problem.boundaries.items():
+        if isinstance(boundary, FarField):
+            return f"the far field {patch!r}"
     for patch in design:
         wall = problem.boundaries[patch]
         if not isinstance(wall, Wall):

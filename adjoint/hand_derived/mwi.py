@@ -100,18 +100,26 @@ def transposed_convection(flow: Background, adjoint: AdjointFields) -> Array:
     return times(flow.fields.density, matmul(adjoint.velocity.cell, flow.fields.velocity.gradient))
 
 
-def outlet_pressure(flow: Background, adjoint: AdjointFields) -> Array:
-    """p^ = rho v_n v^_n + n.dj/dv, on each boundary face where the flow's pressure is given."""
-    geometry = flow.geometry
+def outlet_load(flow: Background, adjoint: AdjointFields) -> tuple[Array, Array]:
+    """p^ n - tau^.n and p^, on each boundary face where the flow's pressure is given.
+
+    p^ n - tau^.n = rho v_n v^ + dj/dv + n mu div_t v^. The last term is there because the flow has
+    dv/dn = 0, and not a given traction. Continuity makes tau^_nn = -2 mu div_t v^.
+    """
+    geometry, beside = flow.geometry, flow.geometry.next_to_boundary
     normal, speed = map(geometry.on_boundary, (geometry.normal, flow.flux / geometry.area))
-    carried = geometry.next_to_boundary(times(flow.fields.density, adjoint.velocity.cell))
-    return dot(times(speed, carried) + flow.loads.surface.velocity, normal)
+    gradient = beside(adjoint.velocity.gradient)
+    spreading = jnp.trace(gradient, axis1=1, axis2=2) - dot(dot(gradient, normal), normal)
+    viscous = beside(flow.fields.viscosity) * spreading
+    carried = times(speed, beside(times(flow.fields.density, adjoint.velocity.cell)))
+    load = carried + flow.loads.surface.velocity + times(viscous, normal)
+    return load, dot(load, normal) - 2 * viscous
 
 
 def excess_field(flow: Background, adjoint: AdjointFields, explained: Array) -> Field:
     """p^, with its jump less the part `explained` on each face. It is extrapolated to walls."""
     geometry, pressure = flow.geometry, adjoint.state.pressure
-    to_outlet = outlet_pressure(flow, adjoint) - geometry.next_to_boundary(pressure)
+    to_outlet = outlet_load(flow, adjoint)[1] - geometry.next_to_boundary(pressure)
     boundary_jump = flow.model.conditions.opening * (to_outlet - geometry.on_boundary(explained))
     return flow.model.pressure_reconstruction(
         geometry, pressure, difference(geometry, pressure) - explained, boundary_jump

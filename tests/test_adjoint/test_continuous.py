@@ -141,19 +141,41 @@ def test_a_force_along_gravity_gains_the_buoyancy_of_the_added_volume(channel_fl
 
 
 @pytest.mark.slow
-def test_an_objective_on_the_outlet_of_a_flow_with_a_scalar_and_slip():
-    mesh = jaxfv.Mesh.box(np.linspace(0, 1, 25), np.linspace(0, 1, 25))
-    inlet = jaxfv.Inlet(lambda x: (x[1] * (2 - x[1]), 0))
-    boundaries = support.walls(mesh, left=inlet, right=jaxfv.Outlet(), top=jaxfv.Slip())
-    heat = jaxfv.Scalar(0.1, values={"left": lambda x: jnp.cos(3 * x[1])})
-    flow = jaxfv.solve(jaxfv.Problem(mesh, jaxfv.Fluid(1, 0.1), boundaries, scalars={"T": heat}))
-    objective = adjoint.SurfaceIntegral(
-        ["right", "top"], lambda at: at.velocity[0] ** 2 + 3 * at.scalars["T"] ** 2
-    )
-    errors = Comparison(continuous(flow, objective), adjoint.discrete(flow, objective)).field_errors
-    print(errors)
-    assert errors["T"] < 0.02
-    assert errors["velocity"] < 0.1
+def test_an_objective_on_the_outlet_and_on_slip_converges_with_a_scalar():
+    def errors(n):
+        mesh, inlet = support.unit_box(n), jaxfv.Inlet(lambda x: (x[1] * (2 - x[1]), 0))
+        boundaries = support.walls(mesh, left=inlet, right=jaxfv.Outlet(), top=jaxfv.Slip())
+        heat = jaxfv.Scalar(0.1, values={"left": lambda x: jnp.cos(3 * x[1])})
+        flow = jaxfv.solve(
+            jaxfv.Problem(mesh, jaxfv.Fluid(1, 0.1), boundaries, scalars={"T": heat})
+        )
+        objective = adjoint.SurfaceIntegral(
+            ["right", "top"], lambda at: at.velocity[0] ** 2 + 3 * at.scalars["T"] ** 2
+        )
+        comparison = Comparison(continuous(flow, objective), adjoint.discrete(flow, objective))
+        # AD's pressure holds the outlet's viscous term in its last cells, so leave those out.
+        inside, errors = np.asarray(mesh.cell_centres)[:, 0] < 0.75, comparison.field_errors
+        pressure = comparison.departures["pressure"][inside], comparison.exact.pressure[inside]
+        return np.array(
+            [errors["velocity"], errors["T"], np.divide(*map(np.linalg.norm, pressure))]
+        )
+
+    coarse, fine = errors(24), errors(48)
+    print(coarse, fine)
+    assert support.order([coarse, fine]).min() > 0.9
+    assert fine.max() < 0.02
+
+
+@pytest.mark.slow
+def test_e4_has_no_jet_in_the_air_where_e3_has_one():
+    problem = jaxfv.load_problem("submerged-cylinder", cells=3_300)
+    flow = jaxfv.solve(problem.replace(schemes=jaxfv.Schemes(concentration=jaxfv.VanAlbada())))
+    exact, air = adjoint.discrete(flow, DRAG), np.asarray(flow.concentration) < 0.5
+    e3, e4 = (Comparison(continuous(flow, DRAG, mwi=name), exact) for name in ("E3", "E4"))
+    jets = [0.002 * each.departures["velocity"][air].max() for each in (e3, e4)]  # of the wall's v^
+    print(jets, e3.error, e4.error)
+    assert jets[1] < 0.15 < 0.5 < jets[0]
+    assert e4.error < 0.05
 
 
 def test_the_adjoint_concentrations_diffusivity_smooths_it(wave_flow):
@@ -180,12 +202,19 @@ def test_the_consistency_check_says_where_the_error_sits(wave_flow):
         (DRAG, {"mwi": "E9"}, "Unknown mwi 'E9'"),
         (DRAG, {"mwi": adjoint.MWI(lambda geometry, q: q)}, "face rule must give shape"),
         (DRAG, {"source": "C2"}, r"must be C1\(\) or C2\(\)"),
-        (DRAG, {"diffusivity": -1}, "diffusivity is negative"),
+        (DRAG, {"diffusivity": 1}, "this flow has none"),
+        (adjoint.VolumeIntegral(lambda at: jnp.log(at.position[1])), {}, "no value on"),
     ],
 )
 def test_what_is_not_covered_is_refused_by_name(channel_flow, objective, options, message):
     with pytest.raises(jaxfv.InputError, match=message):
         continuous(channel_flow, objective, **options)
+
+
+def test_a_far_field_is_refused(channel_flow):
+    flow = jaxfv.solve(channel_flow.problem.with_boundary("outlet", jaxfv.FarField((0.2, 0))))
+    with pytest.raises(jaxfv.InputError, match="the far field 'outlet'"):
+        continuous(flow, DRAG)
 
 
 def test_a_moving_design_wall_is_refused(channel_flow):
