@@ -59,7 +59,9 @@ def test_outlets_share_the_discrete_column_of_two_layers(outlets):
     problem = problem.replace(
         boundaries=problem.boundaries | dict.fromkeys(outlets, jaxfv.Outlet())
     )
-    flow = jaxfv.solve(problem, initial=stirred(problem))
+    # Not stirred: a stream from one outlet to another would be a steady flow too.
+    flow = jaxfv.solve(problem)
+    assert flow.history[0] < 1e-14
     assert np.abs(flow.velocity).max() < 1e-11 * FALL
 
 
