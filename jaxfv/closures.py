@@ -30,8 +30,11 @@ def with_explicit_closures(problem: Problem) -> Problem:
             _describe(path),
         )
         converted = eqx.filter_closure_convert(partial(_call, node, what), example)
-        is_traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(converted))
-        return converted if is_traced else node
+        arrays, program = eqx.partition(converted, eqx.is_array)
+        leaves, structure = jax.tree.flatten(arrays)
+        if not any(isinstance(leaf, Tracer) for leaf in leaves):
+            return node
+        return jax.tree_util.Partial(partial(_recombined, program, structure), leaves)
 
     return jax.tree.map_with_path(explicit, problem, is_leaf=_is_function, is_leaf_takes_path=True)
 
@@ -39,6 +42,10 @@ def with_explicit_closures(problem: Problem) -> Problem:
 def _is_function(path: Any, node: Any) -> bool:
     """Schemes are callable too, but are not the user's."""
     return callable(node) and not any(getattr(key, "name", "").startswith("scheme") for key in path)
+
+
+def _recombined(program: Any, structure: Any, leaves: list[Array], place: Any) -> Array:
+    return eqx.combine(jax.tree.unflatten(structure, leaves), program)(place)
 
 
 def _describe(path: Any) -> str:

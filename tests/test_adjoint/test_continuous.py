@@ -120,6 +120,7 @@ OBJECTIVES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_each_objectives_sensitivity_approaches_the_exact_one(channel_flow, finer_channel, name):
     coarse, fine = (

@@ -8,6 +8,7 @@ import jaxfv
 from jaxfv.equations.state import pack
 from tests import support
 
+pytestmark = pytest.mark.slow
 DRAG = adjoint.Force("bottom", (1, 0))
 TO_ROUND_OFF = jaxfv.Simple(tolerance=1e-26)
 
@@ -35,7 +36,6 @@ def test_for_each_variant(flow, mwi):
     assert_same(*(adjoint.continuous(flow, DRAG, mwi=mwi, solver=s) for s in (TO_ROUND_OFF, None)))
 
 
-@pytest.mark.slow
 def test_for_a_closed_cavity_with_a_scalar():
     problem = jaxfv.load_problem("heated-cavity", cells=144)
     assert_same(jaxfv.solve(problem, solver=TO_ROUND_OFF), jaxfv.solve(problem))
@@ -56,7 +56,6 @@ def test_small_units_do_not_end_it_early(flow):
     assert segregated.normal_derivative == pytest.approx(coupled.normal_derivative, rel=0.01, abs=0)
 
 
-@pytest.mark.slow
 def test_it_raises_when_it_does_not_converge_and_a_study_records_that(flow):
     short = jaxfv.Simple(max_steps=5)
     with pytest.raises(jaxfv.ConvergenceError, match="did not converge on the flow") as caught:
