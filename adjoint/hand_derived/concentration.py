@@ -9,10 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from adjoint.hand_derived.background import AdjointFields, Background
-from jaxfv import HRIC, VanAlbada
+from adjoint.hand_derived.limiters import slopes_of
 from jaxfv.equations import vof
-from jaxfv.schemes import smooth
-from jaxfv.schemes.convection import ConvectionScheme, Deferred, Upstream, sides, split
+from jaxfv.schemes.convection import Deferred, sides, split
 from jaxfv.schemes.interpolation import difference
 from jaxfv.tensors import dot, times
 
@@ -38,63 +37,51 @@ def adjoint_concentration(
         - flow.density_slope * (lifted @ flow.model.gravity)
         - adjoint.supply.concentration
     )
-    entering = vof.entering(flow.model, flow.flux)
-    boundary = entering * geometry.on_boundary(flow.flux) * geometry.next_to_boundary(multiplier)
-    boundary -= (
-        (1 - entering) * flow.loads.surface.concentration * geometry.on_boundary(geometry.area)
-    )
-    carried = _carried_back(flow, multiplier) + conductance * difference(geometry, multiplier)
+    # dj/dc on the boundary acts where c is not given.
+    load = flow.loads.surface.concentration * geometry.on_boundary(geometry.area)
+    load *= 1 - vof.entering(flow.model, flow.flux)
+    diffusive = geometry.with_boundary(conductance * difference(geometry, multiplier), -load)
     return (
-        -geometry.outflow(geometry.with_boundary(carried, boundary))
+        carried_back(flow, multiplier)
+        - geometry.outflow(diffusive)
         + flow.density_slope * dot(adjoint.velocity.cell, flow.acceleration)
         + geometry.volume * pointwise
     )
 
 
-def _carried_back(flow: Background, multiplier: Array) -> Array:
-    """flux c^_F on each interior face: the transpose of the scheme, linearised.
+def carried_back(flow: Background, multiplier: Array) -> Array:
+    """-v.grad c^ over each cell: the transpose of the flow's scheme, linearised.
 
-    The flow's face value is c_U + a (c_D - c_U) + b.grad c_U. Its transpose takes c^ from the
-    flow's downwind cell, and corrects it by the jumps of c^ on this face (a) and on the faces whose
-    gradient this one feeds (b).
+    The flow's face value changes by (1 + s) dc_U + a d(c_D - c_U) + b.d(grad c_U). Its transpose
+    takes c^ from the flow's downwind cell, and corrects it by the jumps of c^ on this face (a) and
+    on the faces whose gradient this one feeds (b). Where the bounds act, s adds a source in U.
     """
     geometry, model = flow.geometry, flow.model
+    reconstruction = model.concentration_reconstruction
     assert flow.concentration is not None
-    assert model.concentration_reconstruction is not None
+    assert reconstruction is not None
     chosen = model.schemes.concentration
     scheme = chosen.scheme if isinstance(chosen, Deferred) else chosen
-    (a_out, b_out), (a_in, b_in) = (
-        _linearised(scheme, side) for side in sides(geometry, flow.concentration)
-    )
+    forward, backward = (slopes_of(scheme, side) for side in sides(geometry, flow.concentration))
     outwards, inwards = split(flow.flux, model.flux_width)
-    jump = difference(geometry, multiplier)
     upwind = outwards * geometry.at_neighbour(multiplier) + inwards * geometry.at_owner(multiplier)
-    by_gradient = geometry.to_cells(times(-outwards * jump, b_out), times(-inwards * jump, b_in))
-    correction = (inwards * a_in - outwards * a_out) * jump
-    correction += model.concentration_reconstruction.transposed(geometry, by_gradient)
-    return upwind + (correction if scheme is chosen else jax.lax.stop_gradient(correction))
 
-
-def _linearised(scheme: ConvectionScheme, side: Upstream) -> tuple[Array, Array]:
-    """(a, b) such that the scheme's correction changes by a d(c_D - c_U) + b.d(grad c_U).
-
-    The limiter's choice between its two jumps is frozen, and so is HRIC's angle. The bounds on
-    the cell behind U are left out.
-    """
-    of_upwind = of_downwind = jnp.zeros_like(side.jump)
-    if isinstance(scheme, HRIC):
-        upwind, downwind, width = side.upwind_jump(scheme.smoothing), side.jump, scheme.smoothing
-        size_up, size_down = smooth.magnitude(upwind, width), smooth.magnitude(downwind, width)
-        # Minmod follows the smaller jump, where the two agree in sign.
-        agreement = upwind * downwind / (size_up * size_down)
-        active = scheme.alignment(side) * agreement * (1 + agreement) / 2
-        follows_down = (
-            1 + (size_up - size_down) / smooth.magnitude(size_up - size_down, width)
-        ) / 2
-        of_upwind, of_downwind = active * (1 - follows_down), active * follows_down
-    elif isinstance(scheme, VanAlbada):
-        upwind, downwind = side.upwind_jump(scheme.smoothing), side.jump
-        squares = upwind**2 + scheme.smoothing**2, downwind**2 + scheme.smoothing**2
-        of_downwind, of_upwind = (side.weight * square / sum(squares) for square in squares)
-    # The upwind jump is 2 grad c_U.d - (c_D - c_U).
-    return of_downwind - of_upwind, times(2 * of_upwind, side.span)
+    corrected = multiplier if scheme is chosen else jax.lax.stop_gradient(multiplier)
+    jump = difference(geometry, corrected)
+    of_owner, of_neighbour = -outwards * jump, -inwards * jump  # what multiplies each correction
+    extrapolated = geometry.on_boundary(flow.flux) * geometry.next_to_boundary(corrected)
+    by_gradient = geometry.to_cells(
+        geometry.with_boundary(
+            times(of_owner, forward.by_gradient), times(extrapolated, reconstruction.rest)
+        ),
+        times(of_neighbour, backward.by_gradient),
+    )
+    carried = (
+        upwind
+        + of_owner * forward.by_jump
+        - of_neighbour * backward.by_jump
+        + reconstruction.transposed(geometry, by_gradient)
+    )
+    on_boundary = vof.entering(model, flow.flux) * geometry.on_boundary(carried)
+    bounds = geometry.to_cells(of_owner * forward.by_value, of_neighbour * backward.by_value)
+    return bounds - geometry.outflow(geometry.with_boundary(carried, on_boundary))

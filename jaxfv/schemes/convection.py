@@ -15,7 +15,7 @@ from jaxfv.schemes.gradient import Field, Tree
 from jaxfv.tensors import dot, times
 
 # HRIC's sqrt|cos theta| has an infinite slope at 0. This rounds it over about six degrees.
-_COSINE_WIDTH = 0.1
+COSINE_WIDTH = 0.1
 
 
 class Upstream(NamedTuple):
@@ -34,13 +34,17 @@ class Upstream(NamedTuple):
         """grad a_U . (x_D - x_U)."""
         return dot(self.gradient, self.span)
 
+    @property
+    def behind(self) -> Array:
+        """The value in a cell imagined as far behind U as D is ahead."""
+        return self.value + self.jump - 2 * self.slope
+
     def upwind_jump(self, smoothing: Array) -> Array:
-        """A concentration's jump into U, from a cell imagined as far behind it as D is ahead.
+        """A concentration's jump into U from the cell behind it.
 
         That cell's value is kept within [0, 1], or the limiters overshoot on triangles.
         """
-        behind = self.value + self.jump - 2 * self.slope
-        return self.value - smooth.clip(behind, smoothing / 2)
+        return self.value - smooth.clip(self.behind, smoothing / 2)
 
 
 class ConvectionScheme(eqx.Module):
@@ -112,10 +116,12 @@ class HRIC(ConvectionScheme):
 
     def alignment(self, side: Upstream) -> Array:
         """sqrt|cos theta|."""
-        flat = self.smoothing**2 / dot(side.span, side.span)
-        steepness = dot(side.gradient, side.gradient) + flat
-        cosine_squared = dot(side.gradient, side.normal) ** 2 / steepness
-        return jnp.sqrt(jnp.sqrt((cosine_squared + _COSINE_WIDTH**2) / (1 + _COSINE_WIDTH**2)))
+        cosine_squared = dot(side.gradient, side.normal) ** 2 / self.steepness(side)
+        return jnp.sqrt(jnp.sqrt((cosine_squared + COSINE_WIDTH**2) / (1 + COSINE_WIDTH**2)))
+
+    def steepness(self, side: Upstream) -> Array:
+        """|grad c_U|^2, kept from zero where c is flat."""
+        return dot(side.gradient, side.gradient) + self.smoothing**2 / dot(side.span, side.span)
 
 
 class Deferred(ConvectionScheme):
