@@ -1,16 +1,19 @@
 """A whole case: the problem with its solver settings, objective and design wall."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
-from adjoint.discrete_adjoint import design_patches
-from adjoint.objectives import Force, Moment, Objective, PowerLoss, VolumeIntegral
-from jaxfv import Flow, Problem
+from adjoint.arguments import design_patches
+from adjoint.objective_tables import objective_of
+from adjoint.objectives import Objective
+from adjoint.optimization.from_case import arguments_of
+from adjoint.optimization.loop import optimize
+from adjoint.optimization.result import Optimization
+from jaxfv import Flow, InputError, Problem
 from jaxfv.io.case import CaseFile
-from jaxfv.io.expressions import Expression, flow_names
 from jaxfv.io.files import FilePath
-from jaxfv.io.schema import ObjectiveTable
 from jaxfv.progress import Progress
-from jaxfv.quantities import vector
 from jaxfv.solvers.settings import Solver
 
 
@@ -35,37 +38,22 @@ class Case:
         """The flow. On a large mesh it starts from the flows on coarser ones."""
         return self._file.solve(self.problem, progress)
 
+    def optimize(self, **changes: Any) -> Optimization:
+        """`adjoint.optimize` as the file sets it up, but for these of its arguments."""
+        if self.objective is None:
+            raise InputError(f"{self._file.path}: an optimisation needs an [objective] table.")
+        arguments = arguments_of(self._file, self.problem, self.design, changes.get("shape"))
+        first_flow = partial(self.solve, progress=changes.get("progress") is True)
+        arguments |= {"solver": self.solver, "initial": first_flow} | changes
+        return optimize(self.problem, self.objective, **arguments)
+
 
 def load_case(case: FilePath, *, cells: int | None = None) -> Case:
     """A case file or a built-in case, with the arguments of `jaxfv.load_problem`."""
     file = CaseFile.read(case)
     problem, tables = file.problem(cells), file.tables
     with file.at("objective"):
-        objective = None if tables.objective is None else _objective(tables.objective, problem)
+        objective = None if tables.objective is None else objective_of(tables.objective, problem)
     with file.at("design"):
-        design = design_patches(
-            problem, objective, tables.design.patches if tables.design else None
-        )
+        design = design_patches(problem, objective, tables.design.patches)
     return Case(file.path.stem, problem, file.solver(), objective, design, file)
-
-
-def _objective(table: ObjectiveTable, problem: Problem) -> Objective:
-    """Checked against the mesh here, so that a slip shows before the solve and not after it."""
-    mesh, patches, reference = problem.mesh, table.patches or [], table.reference
-    for name in patches:
-        mesh.topology.patch(name)
-    match table.type:
-        case "force":
-            direction = vector(table.direction, mesh.dimension, "The force's direction")
-            return Force(patches, direction, reference=reference)
-        case "moment":
-            moment = Moment(patches, table.about, table.axis, reference=reference)
-            moment.check(mesh.dimension)
-            return moment
-        case "power-loss":
-            return PowerLoss(patches, reference=reference)
-        case "volume-integral":
-            integrand = Expression(
-                str(table.integrand), flow_names(mesh.dimension, problem.scalars)
-            )
-            return VolumeIntegral(integrand, reference=reference)

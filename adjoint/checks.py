@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from adjoint.discrete_adjoint import objective_value
+from adjoint.arguments import objective_value
 from adjoint.result import Adjoint
 from adjoint.shape.wall_motion import WallMotion
 from jaxfv import InputError, Mesh, Newton, solve

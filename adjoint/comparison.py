@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from adjoint.arguments import check_arguments, design_patches
 from adjoint.continuous_adjoint import continuous
-from adjoint.discrete_adjoint import check_arguments, design_patches, discrete
-from adjoint.objectives import Objective, Patches
+from adjoint.discrete_adjoint import discrete
+from adjoint.objectives import Objective
 from adjoint.result import Adjoint
+from adjoint.shape.wall import Patches
 from jaxfv import Flow, InputError
 from jaxfv.errors import place
 from jaxfv.quantities import positive
@@ -97,7 +99,7 @@ def assert_consistent(
 
 
 def require_wall(flow: Flow, objective: Objective, design: Patches | None) -> None:
-    check_arguments(flow, objective, None)
+    check_arguments(flow, objective)
     if not design_patches(flow.problem, objective, design):
         raise InputError("There is no design wall to compare on. Name one with `design`.")
 

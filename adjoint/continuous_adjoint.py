@@ -5,15 +5,16 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from adjoint.discrete_adjoint import check_arguments, design_patches, objective_value
+from adjoint.arguments import check_arguments, design_patches, objective_value
 from adjoint.hand_derived.background import background_of
 from adjoint.hand_derived.equations import ADJOINT_EQUATIONS, AdjointProblem
 from adjoint.hand_derived.loads import check_covered, loads_of
 from adjoint.hand_derived.mwi import E1, E2, E3, Variant
 from adjoint.hand_derived.sensitivity import wall_rule
 from adjoint.hand_derived.transposed import E4
-from adjoint.objectives import Objective, Patches
+from adjoint.objectives import Objective
 from adjoint.result import Adjoint, WallSensitivity
+from adjoint.shape.wall import Patches
 from jaxfv import C1, Flow, InputError, Simple
 from jaxfv.equations.discretisation import discretise
 from jaxfv.errors import choices, place
@@ -21,7 +22,7 @@ from jaxfv.progress import Progress, reporting
 from jaxfv.quantities import positive
 from jaxfv.schemes.source_forms import SourceForm
 from jaxfv.solvers.linearised import Linearised
-from jaxfv.solvers.settings import Solver
+from jaxfv.solvers.settings import Solver, solver_or_default
 from jaxfv.solvers.simple import simple
 from jaxfv.solvers.system import System
 from jaxfv.steady import cell_graph
@@ -57,7 +58,8 @@ def continuous(
         InputError: for what the hand derivation does not cover.
         ConvergenceError: if the adjoint equations do not converge.
     """
-    check_arguments(flow, objective, solver)
+    check_arguments(flow, objective)
+    settings = solver_or_default(solver, flow.solver)
     problem, patches = flow.problem, design_patches(flow.problem, objective, design)
     check_covered(problem, objective, patches)
     if not isinstance(source, SourceForm | None):
@@ -81,7 +83,7 @@ def continuous(
         history, residuals = table[:, 0], model.layout.by_equation(table[:, 1:])
     else:
         load = (system.residual(zero) * system.equation_size).reshape(system.shape)
-        values, steps = Linearised(system, zero, solver or flow.solver).solve(-load, name="adjoint")
+        values, steps = Linearised(system, zero, settings).solve(-load, name="adjoint")
         history = np.array(steps)
 
     state = model.layout.unpack(jnp.asarray(values))

@@ -5,14 +5,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.core import Tracer
 
-from adjoint.objectives import Force, Moment, Objective, Patches, patch_names
+from adjoint.arguments import check_arguments, design_patches, objective_value
+from adjoint.objectives import Objective
 from adjoint.result import Adjoint, WallSensitivity
+from adjoint.shape.wall import Patches
 from adjoint.shape.wall_motion import WallMotion
-from jaxfv import Flow, InputError, Problem, State, Wall, residual
+from jaxfv import Flow, InputError, Problem, State, residual
 from jaxfv.equations.state import Layout, pack
-from jaxfv.solvers.settings import Solver
+from jaxfv.solvers.settings import Solver, solver_or_default
 from jaxfv.steady import linearise
 
 
@@ -33,7 +34,8 @@ def discrete(
     Raises:
         ConvergenceError: if the adjoint equations do not converge.
     """
-    check_arguments(flow, objective, solver)
+    check_arguments(flow, objective)
+    settings = solver_or_default(solver, flow.solver)
     problem, patches = flow.problem, design_patches(flow.problem, objective, design)
 
     def value_at(problem: Problem, state: State) -> Array:
@@ -41,7 +43,7 @@ def discrete(
 
     value = objective_value(objective, flow)
     direct, by_state = jax.grad(value_at, (0, 1))(problem, flow.state)
-    jacobian = linearise(flow, solver or flow.solver)
+    jacobian = linearise(flow, settings)
     multipliers, history = jacobian.solve_transposed(-np.asarray(pack(by_state)))
     state = Layout.of(problem).unpack(jnp.asarray(multipliers))
     (indirect,) = jax.vjp(lambda problem: residual(problem, flow.state), problem)[1](state)
@@ -50,32 +52,6 @@ def discrete(
     return Adjoint(
         flow, objective, float(value), state, sensitivity, gradient, np.array(history), {}
     )
-
-
-def design_patches(
-    problem: Problem, objective: Objective | None, design: Patches | None
-) -> tuple[str, ...]:
-    """The design wall: as given, else the patches of a force or moment, else all walls."""
-    if design is not None:
-        names = patch_names(design)
-    elif isinstance(objective, Force | Moment):
-        names = objective.patches
-    else:
-        kinds = problem.boundaries
-        names = tuple(name for name in problem.mesh.patches if isinstance(kinds[name], Wall))
-    for name in names:
-        problem.mesh.topology.patch(name)  # raises for a name that the mesh does not have
-    return tuple(dict.fromkeys(names))
-
-
-def objective_value(objective: Objective, flow: Flow) -> Array:
-    """The objective, checked to be one finite number."""
-    value = jnp.asarray(objective(flow), dtype=float)
-    if value.shape:
-        raise InputError(f"An objective must return one number, not shape {value.shape}.")
-    if not isinstance(value, Tracer) and not jnp.isfinite(value):
-        raise InputError(f"The objective is {value} for this flow.")
-    return value
 
 
 def _solution(flow: Flow) -> tuple[Problem, State]:
@@ -93,22 +69,3 @@ def _wall_sensitivity(
         )
     values = WallMotion(problem.mesh, patches).sensitivity(by_points) if patches else np.empty(0)
     return WallSensitivity.on(problem.mesh, patches, values)
-
-
-def check_arguments(flow: Flow, objective: Objective, solver: Solver | None) -> None:
-    """Raise unless these can have an adjoint."""
-    if not isinstance(solver, Solver | None):
-        raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
-    if not isinstance(flow, Flow):
-        raise InputError(
-            f"An adjoint needs a Flow from `jaxfv.solve`, not a {type(flow).__name__}."
-        )
-    if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(flow)):
-        raise InputError(
-            "An adjoint cannot be taken inside jit, grad or vmap. "
-            "There, apply `jax.grad` to a function that calls `jaxfv.solve`."
-        )
-    if not callable(objective) or isinstance(objective, type):
-        raise InputError(
-            f"The objective must be a function of a flow, such as Force(...), not {objective!r}."
-        )

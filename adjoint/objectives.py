@@ -1,6 +1,6 @@
 """Common objectives. Any other JAX function from a flow to one number serves as well."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -8,18 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.core import Tracer
 
+from adjoint.shape.wall import Patches, patch_names
 from jaxfv import Flow, InputError, Local, Problem, Slip, Wall
 from jaxfv.equations.hydrostatics import potential
 from jaxfv.flow import BoundaryValues
 from jaxfv.quantities import given, pointwise, real, scalar, vector
 
 Objective = Callable[[Flow], Any]
-Patches = str | Sequence[str]
-
-
-def patch_names(patches: Patches) -> tuple[str, ...]:
-    """One name or several, as a tuple."""
-    return (patches,) if isinstance(patches, str) else tuple(patches)
 
 
 class Force(eqx.Module):

@@ -8,7 +8,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from adjoint.objectives import Objective
-from adjoint.shape.wall_motion import wall_faces
+from adjoint.shape.wall import wall_faces
 from jaxfv import Flow, Mesh, Problem, State
 from jaxfv.io.files import FilePath, write_csv
 from jaxfv.io.vtu import write_vtu

@@ -12,8 +12,9 @@ from adjoint.comparison import Comparison, require_wall
 from adjoint.continuous_adjoint import VARIANTS, continuous, variant_of
 from adjoint.discrete_adjoint import discrete
 from adjoint.hand_derived.mwi import Variant
-from adjoint.objectives import Objective, Patches
+from adjoint.objectives import Objective
 from adjoint.result import Adjoint, WallSensitivity
+from adjoint.shape.wall import Patches
 from adjoint.shape.wall_motion import WallMotion
 from jaxfv import ConvergenceError, Flow, InputError, Simple
 from jaxfv.schemes.source_forms import SourceForm

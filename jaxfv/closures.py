@@ -7,10 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.core import Tracer
 
 from jaxfv.problem import Local, Problem
-from jaxfv.quantities import pointwise
+from jaxfv.quantities import is_traced, pointwise
 
 
 def with_explicit_closures(problem: Problem) -> Problem:
@@ -32,7 +31,7 @@ def with_explicit_closures(problem: Problem) -> Problem:
         converted = eqx.filter_closure_convert(partial(_call, node, what), example)
         arrays, program = eqx.partition(converted, eqx.is_array)
         leaves, structure = jax.tree.flatten(arrays)
-        if not any(isinstance(leaf, Tracer) for leaf in leaves):
+        if not is_traced(leaves):
             return node
         return jax.tree_util.Partial(partial(_recombined, program, structure), leaves)
 

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.core import Tracer
 from numpy.typing import NDArray
 
 from jaxfv.equations import fields, momentum, vof
@@ -18,7 +17,7 @@ from jaxfv.equations.state import Layout, State
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.mesh import Mesh
 from jaxfv.problem import Local, Problem
-from jaxfv.quantities import vector
+from jaxfv.quantities import is_traced, vector
 from jaxfv.solvers.implicit import UNUSED
 from jaxfv.solvers.settings import Solver
 
@@ -143,7 +142,7 @@ class Flow(eqx.Module):
 
     def __repr__(self) -> str:
         title = f"Flow on {self.mesh.n_cells:,} cells in {self.mesh.dimension}D"
-        if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(self)):
+        if is_traced(self):
             return f"{title}, traced"
         ranges = {"speed": np.linalg.norm(self.velocity, axis=-1)} | self.state.by_name()
         del ranges["velocity"]

@@ -1,12 +1,13 @@
 """A progress line for terminals, notebooks and log files."""
 
+import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from jaxfv.solvers.monitor import Report, Step
+from jaxfv.solvers.monitor import Report
 
 Progress = bool | Report
 
@@ -19,12 +20,8 @@ class ProgressLine:
         self._display: Any = None
         self._is_open = False
 
-    def __call__(self, step: Step) -> None:
-        seconds = time.monotonic() - self._start
-        text = (
-            f"{step.cells:,} cells   step {step.number:3d}   residual {step.residual:.1e}   "
-            f"pseudo-time step {step.pseudo_time_step:.1e}   {seconds:4.0f} s"
-        )
+    def __call__(self, step: object) -> None:
+        text = f"{step}   {time.monotonic() - self._start:4.0f} s"
         if _in_notebook():
             from IPython.display import Pretty, display
 
@@ -34,7 +31,10 @@ class ProgressLine:
                 self._display.update(Pretty(text))
         else:
             self._is_open = sys.stderr.isatty()
-            sys.stderr.write(f"\r{text}" if self._is_open else f"{text}\n")
+            width = shutil.get_terminal_size().columns  # a line that wraps cannot be redrawn
+            sys.stderr.write(
+                f"\r{text[: width - 1]:<{width - 1}}" if self._is_open else f"{text}\n"
+            )
             sys.stderr.flush()
 
     def close(self) -> None:
@@ -44,7 +44,7 @@ class ProgressLine:
 
 
 @contextmanager
-def reporting(progress: Progress) -> Iterator[Report]:
+def reporting(progress: bool | Callable[[Any], None]) -> Iterator[Callable[[Any], None]]:
     """The callback that a `progress` argument stands for."""
     with closing(ProgressLine()) as line:
         yield progress if callable(progress) else line if progress else lambda step: None

@@ -39,10 +39,14 @@ class ByName(dict[str, Value]):
         return cls(zip(names, values, strict=True))
 
 
+def is_traced(tree: Any) -> bool:
+    """Whether any of it is unknown, as under `jit`, `grad` or `vmap`."""
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def real(value: Any, what: str) -> Array:
     """A finite float64 array. `what` names it in errors; traced values are checked by `solve`."""
-    leaves = jax.tree.leaves(value, is_leaf=lambda leaf: leaf is None)
-    if any(isinstance(leaf, Tracer) for leaf in leaves):
+    if is_traced(value):
         return jnp.asarray(value, dtype=float)
     try:
         array = np.asarray(value)

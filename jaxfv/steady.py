@@ -3,9 +3,7 @@
 from functools import lru_cache, partial
 from typing import Any
 
-import jax
 import numpy as np
-from jax.core import Tracer
 
 from jaxfv.closures import with_explicit_closures
 from jaxfv.equations import scales
@@ -18,12 +16,13 @@ from jaxfv.flow import Flow
 from jaxfv.mesh import Mesh, Topology
 from jaxfv.problem import Problem
 from jaxfv.progress import Progress, reporting
+from jaxfv.quantities import is_traced
 from jaxfv.solvers.graph import CellGraph
 from jaxfv.solvers.implicit import RootFinder, root
 from jaxfv.solvers.linearised import Linearised
 from jaxfv.solvers.monitor import NOISE, norm
 from jaxfv.solvers.newton import newton
-from jaxfv.solvers.settings import Newton, Simple, Solver
+from jaxfv.solvers.settings import Newton, Simple, Solver, solver_or_default
 from jaxfv.solvers.simple import simple
 from jaxfv.solvers.system import Equations, System, Vector
 from jaxfv.transfer import interpolate
@@ -59,9 +58,8 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"`solve` takes a Problem, as from `load_problem`, not {problem!r}.")
-    if not isinstance(solver, Newton | Simple | None):
-        raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
-    settings, mesh, problem = solver or Newton(), problem.mesh, with_explicit_closures(problem)
+    settings, mesh = solver_or_default(solver), problem.mesh
+    problem = with_explicit_closures(problem)
     layout, restart = Layout.of(problem), None
     if initial is not None:
         state = _state_of(initial, mesh) if isinstance(initial, Flow) else initial
@@ -83,7 +81,7 @@ def linearise(flow: Flow, settings: Solver) -> Linearised:
 def _state_of(flow: Flow, mesh: Mesh) -> State:
     if flow.mesh.topology.has_cells_of(mesh.topology) or flow.mesh.dimension != mesh.dimension:
         return flow.state
-    if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves((flow, mesh))):
+    if is_traced((flow, mesh)):
         raise InputError(
             "The initial flow is on another mesh, and cannot be interpolated under a JAX "
             "transformation. Solve once outside it, and restart from that flow."

@@ -7,6 +7,7 @@ import typer
 import jaxfv
 from adjoint.cli.compare import compare
 from adjoint.cli.gradient import gradient
+from adjoint.cli.optimize import optimize
 from adjoint.cli.solve import solve
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(solve)
 app.command()(gradient)
 app.command()(compare)
+app.command()(optimize)
 
 
 def _show_version(wanted: bool) -> None:
@@ -33,7 +35,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Steady incompressible flow, with a free surface, and its exact shape gradient."""
+    """Steady flow with a free surface, its exact shape gradient, and shape optimisation."""
 
 
 def main() -> None:

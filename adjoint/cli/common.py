@@ -12,7 +12,7 @@ import typer
 
 from jaxfv import ConvergenceError, InputError, cases
 
-NOT_CONVERGED, BAD_INPUT = 1, 2
+NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 CaseName = Annotated[
     str,

@@ -11,7 +11,7 @@ from jaxfv import Flow, plot
 from jaxfv.io.files import atomically
 from jaxfv.plot.axes import Window
 
-_WIDTH, _DPI = 10.0, 130  # inches, and dots per inch
+WIDTH, _DPI = 10.0, 130  # inches, and dots per inch
 _TALLEST = 3.5  # inches, for one panel
 _VIEW = np.array([[-5, -3], [12, 4]])  # the window round a body, in its own size
 _CLOSE_VIEW = np.array([[-4, -2], [6, 3.5]])
@@ -24,8 +24,8 @@ def flow_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
     aspect = (window[3] - window[2]) / (window[1] - window[0])
     pressure = "pressure less hydrostatic" if problem.gravity.any() else "pressure"
     fields = [("speed", flow.velocity), (pressure, flow.dynamic_pressure), *flow.scalars.items()]
-    height = min(0.84 * _WIDTH * aspect, _TALLEST)
-    size = height / aspect + 0.16 * _WIDTH, len(fields) * (height + 0.6)
+    height = min(0.84 * WIDTH * aspect, _TALLEST)
+    size = height / aspect + 0.16 * WIDTH, len(fields) * (height + 0.6)
     figure = Figure(size, layout="constrained")
     panels = figure.subplots(len(fields))
     for ax, (label, values) in zip(panels, fields, strict=True):
@@ -33,27 +33,27 @@ def flow_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
         if problem.free_surface is not None:
             plot.free_surface(flow, ax)
     plot.streamlines(flow, panels[0])
-    _save(figure, path)
+    save(figure, path)
 
 
 def waves_picture(path: Path, flow: Flow) -> None:
-    figure = Figure((_WIDTH, 3.5), layout="constrained")
+    figure = Figure((WIDTH, 3.5), layout="constrained")
     plot.waves(flow, figure.subplots()).grid(alpha=0.3)
-    _save(figure, path)
+    save(figure, path)
 
 
 def sensitivity_picture(path: Path, result: Adjoint) -> None:
-    figure = Figure((_WIDTH, 4.2), layout="constrained")
+    figure = Figure((WIDTH, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     sensitivity(result, left).set_title("For a move of the wall into the fluid")
     sensitivity_arrows(result, right).set_title("The move that lowers the objective")
-    _save(figure, path)
+    save(figure, path)
 
 
 def mesh_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
-    figure = Figure((_WIDTH, 5.6), layout="constrained")
+    figure = Figure((WIDTH, 5.6), layout="constrained")
     plot.mesh(flow.mesh, figure.subplots(), window=_window(flow, body, _CLOSE_VIEW))
-    _save(figure, path)
+    save(figure, path)
 
 
 def comparison_picture(path: Path, study: Study) -> None:
@@ -65,7 +65,7 @@ def comparison_picture(path: Path, study: Study) -> None:
     sensitivities(study, peak, peak=True).set_title("The peak")
     for ax in rest:
         linearity(study, ax).set_title("Linearity of the differences")
-    _save(figure, path)
+    save(figure, path)
 
 
 def residuals_picture(path: Path, study: Study) -> None:
@@ -73,7 +73,7 @@ def residuals_picture(path: Path, study: Study) -> None:
     figure = Figure((4 * len(names), 3.8), layout="constrained")
     for name, ax in zip(names, figure.subplots(1, len(names)), strict=True):
         residuals(study, name, ax)
-    _save(figure, path)
+    save(figure, path)
 
 
 def departures_picture(path: Path, study: Study) -> None:
@@ -91,7 +91,7 @@ def departures_picture(path: Path, study: Study) -> None:
         largest = max(ax.collections[0].get_clim()[1] for ax in column)
         for ax in column:
             ax.collections[0].set_clim(0, largest)
-    _save(figure, path)
+    save(figure, path)
 
 
 def _window(flow: Flow, body: tuple[str, ...], view: np.ndarray = _VIEW) -> Window:
@@ -104,6 +104,6 @@ def _window(flow: Flow, body: tuple[str, ...], view: np.ndarray = _VIEW) -> Wind
     return left, right, bottom, top
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     with atomically(path) as temporary:
         figure.savefig(temporary, dpi=_DPI)

@@ -6,6 +6,7 @@ import numpy as np
 
 import jaxfv
 from adjoint import Case, load_case
+from adjoint.arguments import objective_value
 from adjoint.cli import pictures
 from adjoint.cli.common import (
     AsJson,
@@ -17,7 +18,6 @@ from adjoint.cli.common import (
     reporting,
     status,
 )
-from adjoint.discrete_adjoint import objective_value
 from jaxfv.errors import place
 from jaxfv.io.files import write_csv
 from jaxfv.surface import surface_points
@@ -32,10 +32,16 @@ def solve(case: CaseName, cells: Cells = None, out: Out = None, as_json: AsJson 
 
 def solve_and_report(case: Case, folder: Path, report: Report) -> jaxfv.Flow:
     """Solve the case, add its figures to the report, and write its files."""
-    problem = case.problem
-    report.data["cells"] = problem.mesh.n_cells
+    report.data["cells"] = case.problem.mesh.n_cells
     status(f"Solving {case.name}")
     flow = case.solve(progress=True)
+    report_flow(flow, case, folder, report)
+    return flow
+
+
+def report_flow(flow: jaxfv.Flow, case: Case, folder: Path, report: Report) -> None:
+    problem = flow.problem
+    report.data["cells"] = problem.mesh.n_cells
     jaxfv.write_vtu(report.file(folder / "fields.vtu"), flow)
 
     patches = problem.mesh.patches
@@ -64,7 +70,6 @@ def solve_and_report(case: Case, folder: Path, report: Report) -> jaxfv.Flow:
         _report_surface(flow, folder, report)
     if objective is not None:
         report.lines.append(("objective", f"{objective:.8g}"))
-    return flow
 
 
 def _report_surface(flow: jaxfv.Flow, folder: Path, report: Report) -> None:

@@ -1,27 +1,17 @@
 """The normal motion of a design wall, and its transpose: the wall sensitivity."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
+from adjoint.shape.wall import DesignWall, Floats
 from jaxfv import InputError, Mesh
 from jaxfv.mesh.ragged import Indices
 
-Floats = NDArray[np.floating]
-
 # Interior points follow up to this many times the wall's radius of gyration away from it.
 _REACH = 2.0
-
-
-def wall_faces(mesh: Mesh, patches: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
-    """The centre, the unit normal into the fluid and the area of each face of these patches."""
-    topology, geometry = mesh.topology, mesh.geometry()
-    faces = topology.n_interior + topology.patch_faces(*patches) if patches else np.empty(0, int)
-    inward = -np.asarray(geometry.area_vector)[faces]
-    area = np.linalg.norm(inward, axis=1)
-    return np.asarray(geometry.face_centre)[faces], inward / area[:, None], area
 
 
 class WallMotion:
@@ -39,17 +29,10 @@ class WallMotion:
     """
 
     def __init__(self, mesh: Mesh, patches: tuple[str, ...]) -> None:
-        topology = mesh.topology
-        self.position, self.normal, self.area = wall_faces(mesh, patches)
-        corners = topology.boundary.take(topology.patch_faces(*patches))
-        self._wall, point = np.unique(corners.values, return_inverse=True)
-        shares = sparse.csr_array(
-            ((self.area / corners.sizes)[corners.rows], (point, corners.rows))
-        )
-        self._to_points = sparse.diags_array(1 / shares.sum(axis=1)) @ shares
-        normal = self._to_points @ self.normal
-        # The two sides of a sheet of no thickness cancel at its edge, which then stays.
-        self._point_normal = normal / np.linalg.norm(normal, axis=1, keepdims=True).clip(min=1e-8)
+        wall = DesignWall(mesh, patches)
+        self.position, self.normal, self.area = wall.position, wall.normal, wall.area
+        self._wall, self._point_normal = wall.points, wall.point_normal
+        self._to_points = sparse.diags_array(1 / wall.point_area) @ wall.shares
 
         self._shape, self._following = mesh.points.shape, self._followers(mesh)
         springs = _springs(mesh)[self._following]

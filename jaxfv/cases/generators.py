@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxfv.cases.ring_mesh import Axis, RingLayout
 from jaxfv.mesh import Mesh
@@ -37,12 +38,50 @@ _CHANNEL = RingLayout(
     y=Axis([(0, 0.7), (0.09, 1), (0.31, 1), (0.41, 0.7)]),
 )
 
+_CENTRED = RingLayout(
+    centre=(0.0, 0.0),
+    radius=0.5,
+    half_width=1.5,
+    wall_aspect=0.5,
+    x=Axis([(-8, 8), (-1.5, 1), (1.5, 1), (8, 8)]),
+    y=Axis([(-4, 3), (-1.5, 1), (1.5, 1), (4, 3)]),
+    body="body",
+)
+
+# Along the duct's middle, in its width: a leg, the bend's straight start, its arc of radius 1, its
+# straight end, and the other leg.
+_DUCT = np.array([1, 1, np.pi / 2, 2, 2])
+_DUCT_ASPECT = 1.5  # a cell's length over its mean width
+
+
+def _bent_duct(cells: int) -> Mesh:
+    """From x = -2 round the corner at (0, 1.5) to y = 5.5, with thinner cells at the walls."""
+    across = max(round(np.sqrt(cells * _DUCT_ASPECT / _DUCT.sum())), 2)
+    ends = np.append(0, np.cumsum(_DUCT))
+    marks = np.round(ends / ends[-1] * max(cells / across, ends[-1]))
+    box = Mesh.box(np.interp(np.arange(marks[-1] + 1), marks, ends), _towards_walls(across))
+    mesh = box.with_patches(
+        {
+            "inlet": lambda at: at[0] < 1e-9,
+            "outlet": lambda at: at[0] > ends[-1] - 1e-9,
+            "bend": lambda at: (ends[1] < at[0]) & (at[0] < ends[-2]),
+            "legs": lambda at: at[0] > 0,
+        }
+    )
+    along, side = np.asarray(box.points).T
+    angle = np.clip(along - ends[2], 0, _DUCT[2])
+    place = 1.5j + np.exp(1j * angle) * (along - ends[2] - angle - 1j * (1.5 - side))
+    return mesh.with_points(np.stack([place.real, place.imag], axis=1))
+
+
+def _towards_walls(cells: int) -> NDArray[np.floating]:
+    """Lines from 0 to 1, three times as far apart in the middle as at the ends."""
+    uniform = np.linspace(0, 1, cells + 1)
+    return uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)
+
 
 def _unit_square(cells: int) -> Mesh:
-    """Cells three times as wide in the middle as at the walls."""
-    per_side = max(round(np.sqrt(cells)), 2)
-    uniform = np.linspace(0, 1, per_side + 1)
-    lines = uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)
+    lines = _towards_walls(max(round(np.sqrt(cells)), 2))
     return Mesh.box(lines, lines)
 
 
@@ -50,5 +89,7 @@ GENERATORS: dict[str, Callable[[int], Mesh]] = {
     "submerged-cylinder": _SUBMERGED.mesh,
     "submerged-cylinder-graded": _GRADED.mesh,
     "channel-cylinder": _CHANNEL.mesh,
+    "centred-body": _CENTRED.mesh,
+    "bent-duct": _bent_duct,
     "unit-square": _unit_square,
 }

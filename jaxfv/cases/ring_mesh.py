@@ -61,7 +61,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class RingLayout:
-    """A circle in a rectangle, with patches "cylinder", "inlet", "outlet", "bottom" and "top".
+    """A circle in a rectangle, with patches "inlet", "outlet", "bottom", "top" and its own.
 
     A square round the circle is cut out of the grid and filled with rings. The relative cell size
     is 1 along that square.
@@ -70,6 +70,7 @@ class RingLayout:
         half_width: half the square's side.
         wall_aspect: a wall cell's height over its length.
         level_above: grid lines above this height stay horizontal.
+        body: the name of the circle's patch.
     """
 
     centre: tuple[float, float]
@@ -79,6 +80,7 @@ class RingLayout:
     x: Axis
     y: Axis
     level_above: float = np.inf
+    body: str = "cylinder"
 
     def mesh(self, cells: int) -> Mesh:
         """The mesh whose number of cells is nearest to `cells`."""
@@ -145,7 +147,7 @@ class RingLayout:
         sides = {"inlet": grid[0], "outlet": grid[-1], "bottom": grid[:, 0], "top": grid[:, -1]}
         patches = {
             name: np.searchsorted(used, grid_cells(line))
-            for name, line in {**sides, "cylinder": rings[0]}.items()
+            for name, line in {**sides, self.body: rings[0]}.items()
         }
         return Mesh.from_cells(points[used], cells.reshape(-1, 4), patches)
 

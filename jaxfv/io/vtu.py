@@ -12,7 +12,7 @@ from jaxfv.errors import InputError
 from jaxfv.flow import Flow
 from jaxfv.io.files import FilePath, atomically
 from jaxfv.mesh import Mesh
-from jaxfv.mesh.outlines import cell_faces, polygons
+from jaxfv.mesh.outlines import cell_faces, cell_points, polygons
 
 _TRIANGLE, _POLYGON, _QUAD, _POLYHEDRON = 5, 7, 9, 42  # VTK's numbers for the kinds of cell
 _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
@@ -62,15 +62,13 @@ def _cell_arrays(mesh: Mesh) -> dict[str, NDArray]:
             "types": kinds.astype(np.uint8),
         }
     faces, cells = cell_faces(mesh.topology)
-    cell, point = np.divmod(
-        np.unique(cells.rows[faces.rows] * len(mesh.points) + faces.values), len(mesh.points)
-    )
+    corners = cell_points(mesh.topology)
     # For each cell: its number of faces, then for each face its number of points and the points.
     stream = np.insert(faces.values, faces.starts, faces.sizes)
     lengths = np.add.reduceat(faces.sizes + 1, cells.starts)
     return {
-        "connectivity": point,
-        "offsets": np.cumsum(np.bincount(cell)),
+        "connectivity": corners.values,
+        "offsets": np.cumsum(corners.sizes),
         "types": np.full(mesh.n_cells, _POLYHEDRON, np.uint8),
         "faces": np.insert(stream, np.cumsum(lengths) - lengths, cells.sizes),
         "faceoffsets": np.cumsum(lengths + 1),

@@ -15,6 +15,14 @@ def cell_faces(topology: Topology) -> tuple[Ragged, Ragged]:
     return outward, Ragged(np.arange(len(cell)), np.bincount(cell))
 
 
+def cell_points(topology: Topology) -> Ragged:
+    """The points of each cell, in rising order."""
+    faces, cells = cell_faces(topology)
+    width = faces.values.max() + 1
+    cell, point = np.divmod(np.unique(cells.rows[faces.rows] * width + faces.values), width)
+    return Ragged(point, np.bincount(cell))
+
+
 def polygons(topology: Topology) -> Ragged:
     """The points of each cell of a 2D mesh, anticlockwise."""
     edges, cells = cell_faces(topology)

@@ -23,6 +23,12 @@ class Step(NamedTuple):
     linear_iterations: int
     cells: int
 
+    def __str__(self) -> str:
+        return (
+            f"{self.cells:,} cells   step {self.number:3d}   residual {self.residual:.1e}   "
+            f"pseudo-time step {self.pseudo_time_step:.1e}"
+        )
+
 
 Report = Callable[[Step], None]
 
@@ -72,7 +78,7 @@ class Monitor:
         step = Step(
             self.steps, self.relative[-1], time_step, linear_iterations, self._system.shape[0]
         )
-        logger.debug("%s", step)
+        logger.debug("%r", step)
         self._report(step)
 
     def floor(self, values: Vector) -> float:

@@ -80,3 +80,10 @@ class Simple(Solver):
         self._require_between("relaxation", 1)
         if self.pseudo_time_step is not None:
             self._require_between("pseudo_time_step", np.inf)
+
+
+def solver_or_default(solver: Solver | None, default: Solver | None = None) -> Solver:
+    """What a `solver` argument stands for. Without a `default`, that is `Newton()`."""
+    if not isinstance(solver, Newton | Simple | None):
+        raise InputError(f"`solver` must be a Newton(...) or a Simple(...), not {solver!r}.")
+    return solver or default or Newton()

@@ -1,0 +1,93 @@
+"""`jaxfv optimize`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from adjoint import Optimization
+from adjoint.cli import design_pictures
+from adjoint.cli.common import (
+    INTERRUPTED,
+    NOT_CONVERGED,
+    AsJson,
+    CaseName,
+    Cells,
+    Out,
+    Report,
+    output_folder,
+    reporting,
+    status,
+)
+from adjoint.cli.gradient import Method, load_design_case
+from adjoint.cli.solve import report_flow
+from adjoint.optimization.result import COLUMNS, gain
+from jaxfv.io.files import write_csv
+
+
+def optimize(
+    case: CaseName,
+    steps: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The most steps in all. By default 60.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue from the checkpoint in the folder.")
+    ] = False,
+    method: Annotated[
+        Method | None,
+        typer.Option(case_sensitive=False, help="The gradient: ad is exact, and the default."),
+    ] = None,
+    cells: Cells = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Change the design wall's shape to lower the objective, at a fixed volume by default."""
+    with reporting(as_json) as report:
+        loaded, _ = load_design_case(case, cells, hand_derived=False)
+        folder = output_folder(out, loaded.name)
+        checkpoint = report.file(folder / "checkpoint.npz")
+        changes: dict[str, Any] = {"steps": steps, "method": method and method.value}
+        status(f"{'Resuming' if resume else 'Optimising'} {loaded.name}")
+        try:
+            result = loaded.optimize(
+                checkpoint=checkpoint,
+                resume=resume,
+                progress=True,
+                **{name: value for name, value in changes.items() if value is not None},
+            )
+            _write(result, folder, report)
+        except KeyboardInterrupt:
+            advice = " Add --resume to go on from the last step." if checkpoint.exists() else ""
+            status(f"Interrupted.{advice}")
+            raise typer.Exit(INTERRUPTED) from None
+        report_flow(result.flow, loaded, folder, report)
+        _summarise(result, report)
+    if result.status == "stuck" and not result.steps:
+        status(f"Error: no step could be taken. {result.reason}")
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _summarise(result: Optimization, report: Report) -> None:
+    held = {k: float(v[result.best]) for k, v in result.history.items() if k not in COLUMNS}
+    figures = "initial", "final", "steps", "status", "reason", "volume_change", "min_volume"
+    report.data |= {name: getattr(result, name) for name in figures} | {"constraints": held}
+    report.lines += [
+        ("change", gain(result.initial, result.final)),
+        ("steps", f"{result.steps}, {result.status}. {result.reason}"),
+        ("volume change", f"{result.volume_change:.1e}"),
+        ("smallest cell", f"{result.min_volume:.3g}"),
+    ]
+
+
+def _write(result: Optimization, folder: Path, report: Report) -> None:
+    result.write_csv(report.file(folder / "history.csv"))
+    wall = result.shape.wall
+    columns: dict[str, Any] = {"point": wall.points}
+    columns |= dict(zip("xyz", np.asarray(result.mesh.points)[wall.points].T, strict=False))
+    columns |= dict(zip(["x0", "y0", "z0"], wall.coordinates.T, strict=False))
+    write_csv(report.file(folder / "wall.csv"), columns)
+    design_pictures.history_picture(report.file(folder / "history.png"), result)
+    if result.mesh.dimension == 2:
+        design_pictures.shapes_picture(report.file(folder / "shapes.png"), result)
+        design_pictures.animation(report.file(folder / "animation.gif"), result)

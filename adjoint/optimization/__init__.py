@@ -1,0 +1,1 @@
+"""Shape optimisation with optax, under constraints that are held by projection."""

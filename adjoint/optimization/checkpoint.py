@@ -1,0 +1,95 @@
+"""The state of an optimisation, and the file that keeps it.
+
+The file is NumPy's .npz, of plain arrays and text. Format 1 holds `format`, the fields of a
+`Checkpoint` by their names, and for each dictionary or list an entry "field/key" for each item.
+"""
+
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adjoint.shape.wall import Floats
+from jaxfv import InputError
+from jaxfv.io.files import FilePath, atomically
+
+FORMAT = 1  # the newest version of the file's format
+_SAME = 1e-7  # of an array's size: what round-off on another machine may change
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that the next step depends on.
+
+    Attributes:
+        case: arrays that tell this optimisation from others, by what they describe.
+        history: a column for each figure, with a row for each step.
+        designs: x at each step.
+        targets: of the equalities on the flow.
+        weight: the factor of the objective that the optimiser sees.
+        best: the step of the lowest objective that meets the constraints.
+        states: the packed flows of the last and of the best step.
+        optimizer: the leaves of its state, in order.
+    """
+
+    case: dict[str, NDArray[Any]]
+    history: dict[str, Floats]
+    designs: Floats
+    targets: Floats
+    weight: float
+    best: int
+    states: Floats
+    optimizer: dict[str, NDArray[Any]]
+
+    def write(self, path: FilePath) -> None:
+        arrays: dict[str, Any] = {"format": FORMAT}
+        for name, value in vars(self).items():
+            parts = value if isinstance(value, dict) else None
+            arrays |= {name: value} if parts is None else _entries(name, parts)
+        with atomically(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+
+    @classmethod
+    def read(cls, path: FilePath) -> "Checkpoint":
+        if not Path(path).is_file():
+            raise InputError(f"There is no checkpoint {path} to resume. Start without resuming.")
+        try:
+            with Path(path).open("rb") as file:
+                arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            version = int(arrays["format"])
+            if version <= FORMAT:
+                return cls(**{each.name: _field(each.name, arrays) for each in fields(cls)})
+        except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"{path} is damaged, or is no checkpoint of jaxfv.") from None
+        raise InputError(
+            f"{path} has format {version}; this jaxfv reads up to {FORMAT}. Upgrade jaxfv."
+        )
+
+
+def is_same(stored: Any, found: Any) -> bool:
+    """Whether two arrays of text are equal, or two of numbers are but for round-off."""
+    stored, found = np.asarray(stored), np.asarray(found)
+    if stored.shape != found.shape or "U" in (stored.dtype.kind, found.dtype.kind):
+        return np.array_equal(stored, found)
+    size = np.abs(stored[np.isfinite(stored)]).max(initial=0)
+    return np.allclose(stored, found, rtol=0, atol=_SAME * size, equal_nan=True)
+
+
+def _entries(name: str, parts: dict[str, Any]) -> dict[str, Any]:
+    """Users' names go into an array of text, not into the archive's names."""
+    values = {f"{name}/{number}": value for number, value in enumerate(parts.values())}
+    return {f"{name}/names": np.array(list(parts), dtype=str)} | values
+
+
+def _field(name: str, arrays: dict[str, NDArray[Any]]) -> Any:
+    if name in arrays:
+        return arrays[name] if arrays[name].ndim else arrays[name].item()
+    names = arrays[f"{name}/names"].tolist()
+    return {key: arrays[f"{name}/{number}"] for number, key in enumerate(names)}

@@ -1,0 +1,87 @@
+"""A shape that holds its volume and centroid by itself, for loops that users write."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from adjoint.optimization.constraints import Centroid, Constraint, Volume, chosen
+from adjoint.optimization.geometric import GeometricEqualities
+from adjoint.optimization.least_distance import DEPENDENT, pseudo_inverse
+from adjoint.optimization.limits import Limits
+from adjoint.optimization.projection import restored
+from adjoint.shape.shape import Shape
+from adjoint.shape.validity import MeshLimits
+from jaxfv import InputError
+from jaxfv.solvers.host import host_call
+
+_NEWTON_STEPS = 12
+_TOLERANCE = 1e-9  # of each quantity's typical size
+
+
+class Constrained:
+    """Like its `shape`, but every design is projected onto the constraints, differentiably.
+
+    Args:
+        constraints: `Volume` and `Centroid` only. The default is that of `optimize`.
+
+    Attributes:
+        initial: the parameters of the original mesh.
+    """
+
+    def __init__(self, shape: Shape, constraints: Iterable[Constraint] | None = None) -> None:
+        if not isinstance(shape, Shape):
+            raise InputError(f"The shape must be a FreeWall, FreeForm or Fourier, not {shape!r}.")
+        listed, x = chosen(constraints, shape.wall), np.zeros(shape.unit.size)
+        if not listed or not all(isinstance(each, Volume | Centroid) for each in listed):
+            raise InputError(
+                "Constrained holds one or more of Volume and Centroid. For the others, call "
+                "`adjoint.optimize`; or clip the parameters with `optax.projections`."
+            )
+        self.shape, self.initial = shape, shape.initial
+        self._held, limits = GeometricEqualities(shape, listed), MeshLimits(shape.wall)
+        restored(
+            [self._held],
+            Limits(shape, []),
+            x,
+            lambda x: limits.check(shape.mesh.with_points(shape.points_at(x))),
+        )
+        normals = pseudo_inverse(self._held.rows(x) / self._held.typical[:, None]).T
+        self._moves = jnp.stack([shape.points_at(each) - shape.mesh.points for each in normals])
+        self._projected = jax.jit(self._project)
+
+    def __call__(self, parameters: Any) -> Array:
+        """The points, (points, dim)."""
+        points, errors = self._projected(self.shape(parameters), self._moves)
+        return points + host_call(self._check, ((),), jax.lax.stop_gradient(errors))[0]
+
+    def _project(self, points: Array, moves: Array) -> tuple[Array, Array]:
+        def errors(amounts: Array) -> Array:
+            values = self._held.of_points(points + jnp.tensordot(amounts, moves, 1))
+            return (values - self._held.targets) / self._held.typical
+
+        def linear_solve(function: Callable[[Array], Array], at: Array, right: Array) -> Array:
+            return jnp.linalg.pinv(jax.jacfwd(function)(at), rtol=DEPENDENT) @ right
+
+        def newton(function: Callable[[Array], Array], guess: Array) -> Array:
+            return jax.lax.fori_loop(
+                0, _NEWTON_STEPS, lambda _, at: at - linear_solve(function, at, function(at)), guess
+            )
+
+        zero = jnp.zeros(len(moves))
+        amounts = jax.lax.custom_root(errors, zero, newton, lambda f, y: linear_solve(f, zero, y))
+        return points + jnp.tensordot(amounts, moves, 1), errors(amounts)
+
+    def _check(self, errors: Any) -> list[float]:
+        if (broken := ~(np.abs(np.asarray(errors)) <= _TOLERANCE)).any():
+            raise InputError(
+                f"With these parameters {self._held.names[broken.argmax()]} cannot be held. "
+                "Take a shorter step."
+            )
+        return [0.0]
+
+    def __repr__(self) -> str:
+        return f"{self.shape!r}, holding {', '.join(self._held.names)}"

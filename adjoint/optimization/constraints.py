@@ -1,0 +1,103 @@
+"""The constraints, as the values that users pass."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from adjoint.objectives import Objective
+from adjoint.shape.wall import DesignWall, Patches
+from jaxfv import InputError
+
+Range = Sequence[float | None]
+
+
+class Constraint:
+    """A `Volume`, `Centroid`, `Equality`, `Bounds` or `ParameterBounds`."""
+
+
+@dataclass(frozen=True)
+class Volume(Constraint):
+    """Holds the volume inside a closed wall, or the fluid's if the wall is open. In 2D, the area.
+
+    Attributes:
+        value: by default the original one.
+        patches: the wall, for one body among several. By default the design wall.
+    """
+
+    value: float | None = None
+    _: KW_ONLY
+    patches: Patches | None = None
+
+
+@dataclass(frozen=True)
+class Centroid(Constraint):
+    """Holds the centroid of what `Volume` measures.
+
+    Attributes:
+        position: by default the original one.
+        patches: as for `Volume`.
+    """
+
+    position: Sequence[float] | None = None
+    _: KW_ONLY
+    patches: Patches | None = None
+
+
+@dataclass(frozen=True)
+class Equality(Constraint):
+    """Holds a quantity of the flow, such as the lift. Each step then takes a few more solves.
+
+    Attributes:
+        function: anything that could be an objective.
+        value: by default the original one.
+        name: for the history and for messages.
+    """
+
+    function: Objective
+    value: float | None = None
+    _: KW_ONLY
+    name: str = "equality"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounds(Constraint):
+    """Keeps the wall's points within (lowest, highest) along each axis. None is no limit."""
+
+    x: Range | None = None
+    y: Range | None = None
+    z: Range | None = None
+
+
+@dataclass(frozen=True)
+class ParameterBounds(Constraint):
+    """Keeps the shape's parameters between two numbers, or two arrays. None is no limit."""
+
+    lower: Any = None
+    upper: Any = None
+
+
+def chosen(constraints: Iterable[Constraint] | None, wall: DesignWall) -> list[Constraint]:
+    """Those given, checked. By default the volume, and a closed wall's centroid."""
+    if constraints is None:
+        return [Volume(), Centroid()] if wall.is_closed else [Volume()]
+    listed = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    for each in listed:
+        if not isinstance(each, Constraint):
+            raise InputError(
+                "Each constraint must be a Volume(), Centroid(), Equality(...), Bounds(...) or "
+                f"ParameterBounds(...), not {each!r}."
+            )
+    return listed
+
+
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """The names, with a number after each that repeats."""
+    seen, result = set(taken), []
+    for name in names:
+        candidate, count = name, 1
+        while candidate in seen:
+            count += 1
+            candidate = f"{name}_{count}"
+        seen.add(candidate)
+        result.append(candidate)
+    return result

@@ -1,0 +1,126 @@
+"""The flow, the objective and their gradients as functions of the design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from adjoint.arguments import objective_value
+from adjoint.continuous_adjoint import continuous
+from adjoint.discrete_adjoint import discrete
+from adjoint.hand_derived.mwi import Variant
+from adjoint.objectives import Objective
+from adjoint.optimization.constraints import Equality
+from adjoint.shape.shape import Shape
+from adjoint.shape.validity import MeshLimits
+from adjoint.shape.wall import Floats
+from jaxfv import Flow, Mesh, Newton, Problem, solve
+from jaxfv.quantities import scalar
+from jaxfv.solvers.settings import Solver
+
+_PATIENCE = 50  # Newton steps from the last flow; beyond them a shorter step is cheaper
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    x: Floats
+    flow: Flow
+    gradients: dict[int, Floats] = field(default_factory=dict)
+
+
+class Designs:
+    """Solves each design x once, from the flow of the nearest one that it remembers.
+
+    x is the shape's parameters in their units, flat. The `quantities` are functions of a flow, and
+    are named by their place in that list. Their gradients are exact, or those of a `variant`.
+
+    Attributes:
+        solves: the number of flows solved so far.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        shape: Shape,
+        quantities: Sequence[Objective],
+        variant: Variant | None,
+        solver: Solver,
+    ) -> None:
+        self._problem, self._shape, self._limits = problem, shape, MeshLimits(shape.wall)
+        self._quantities, self._variant, self._solver = quantities, variant, solver
+        if isinstance(solver, Newton):
+            self._solver = replace(solver, max_steps=min(solver.max_steps, _PATIENCE))
+        self._solved: dict[bytes, _Solved] = {}
+        self.solves = 0
+
+    def start_from(self, x: Floats, flow: Flow) -> None:
+        """Forget all other designs, so that what follows depends on this one alone."""
+        key = x.tobytes()
+        self._solved = {key: self._solved.get(key) or _Solved(x, flow)}
+
+    def mesh(self, x: Floats) -> Mesh:
+        """Raises an `InputError` if it is spoilt."""
+        mesh = self._problem.mesh.with_points(self._shape.points_at(x))
+        self._limits.check(mesh)
+        return mesh
+
+    def flow(self, x: Floats) -> Flow:
+        return self._at(x).flow
+
+    def value(self, x: Floats, quantity: int = 0) -> float:
+        return float(objective_value(self._quantities[quantity], self.flow(x)))
+
+    def gradient(self, x: Floats, quantity: int = 0) -> Floats:
+        solved = self._at(x)
+        if quantity not in solved.gradients:
+            by_points = self._by_points(solved.flow, self._quantities[quantity])
+            solved.gradients[quantity] = self._shape.pulled_back(by_points)
+        return solved.gradients[quantity]
+
+    def _at(self, x: Floats) -> _Solved:
+        if x.tobytes() not in self._solved:
+            problem = self._problem.replace(mesh=self.mesh(x))
+            nearest = min(self._solved.values(), key=lambda each: float(np.linalg.norm(each.x - x)))
+            self.solves += 1
+            flow = solve(problem, initial=nearest.flow, solver=self._solver)
+            self._solved[x.tobytes()] = _Solved(x, flow)
+        return self._solved[x.tobytes()]
+
+    def _by_points(self, flow: Flow, function: Objective) -> Floats:
+        if self._variant is None:
+            gradient = discrete(flow, function, design=()).gradient
+            assert gradient is not None
+            return np.asarray(gradient.mesh.points)
+        # A face moves by the mean of its corners' moves, and only the normal part counts.
+        wall, by_points = self._shape.wall, np.zeros(flow.mesh.points.shape)
+        on = continuous(flow, function, mwi=self._variant, design=wall.patches).sensitivity
+        corners = wall.corners
+        shares = (on.values * on.area / corners.sizes)[:, None] * on.normal
+        np.add.at(by_points, wall.points[corners.values], shares[corners.rows])
+        return by_points
+
+
+class FlowEqualities:
+    """The held quantities of the flow: those that follow the objective in the `designs`' list."""
+
+    tolerance = 1e-8
+
+    def __init__(self, designs: Designs, names: list[str], targets: Floats) -> None:
+        self._designs, self._quantities = designs, range(1, 1 + len(names))
+        self.names, self.targets, self.typical = names, targets, np.abs(targets)
+
+    def values(self, x: Floats) -> Floats:
+        return np.array([self._designs.value(x, each) for each in self._quantities])
+
+    def rows(self, x: Floats) -> Floats:
+        return np.array([self._designs.gradient(x, each) for each in self._quantities])
+
+
+def given_targets(equalities: Sequence[Equality]) -> Floats:
+    """Their values, with NaN for each that keeps its original one."""
+    return np.array(
+        [
+            np.nan if each.value is None else scalar(each.value, f"The value of {each.name!r}")
+            for each in equalities
+        ]
+    )

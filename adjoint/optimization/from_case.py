@@ -1,0 +1,66 @@
+"""The tables of a case file that set up an optimisation, as the arguments of `optimize`."""
+
+from typing import Any
+
+import optax
+
+from adjoint.objective_tables import objective_of
+from adjoint.optimization.constraints import (
+    Bounds,
+    Centroid,
+    Constraint,
+    Equality,
+    ParameterBounds,
+    Volume,
+)
+from adjoint.shape.fourier import Fourier
+from adjoint.shape.free_form import FreeForm
+from adjoint.shape.free_wall import FreeWall
+from adjoint.shape.shape import Shape
+from jaxfv import Problem
+from jaxfv.io.case import CaseFile
+from jaxfv.io.expressions import Expression, position_names
+
+_SHAPES = {"free-wall": FreeWall, "free-form": FreeForm, "fourier": Fourier}
+_OPTIMIZERS = {"adam": (optax.adam, 0.01), "sgd": (optax.sgd, 1.0)}  # with their learning rates
+
+
+def arguments_of(
+    file: CaseFile, problem: Problem, patches: tuple[str, ...], shape: Shape | None
+) -> dict[str, Any]:
+    """With the file's own shape, unless one is given."""
+    table = file.tables.optimizer
+    shape = shape or _shape(file, problem, patches)
+    arguments = table.model_dump(include={"steps", "tolerance"}, exclude_none=True)
+    if table.type in _OPTIMIZERS:
+        make, rate = _OPTIMIZERS[table.type]
+        arguments["optimizer"] = make(table.learning_rate or rate)
+    constraints = _constraints(file, problem, shape)
+    return arguments | {"shape": shape, "constraints": constraints, "method": table.method}
+
+
+def _shape(file: CaseFile, problem: Problem, patches: tuple[str, ...]) -> Shape:
+    table = file.tables.design
+    options = table.model_dump(exclude={"patches", "shape"}, exclude_none=True)
+    if table.fixed is not None:
+        with file.at("design.fixed"):
+            options["fixed"] = Expression(table.fixed, position_names(problem.mesh.dimension))
+    with file.at("design"):
+        return _SHAPES[table.shape](problem.mesh, patches, **options)
+
+
+def _constraints(file: CaseFile, problem: Problem, shape: Shape) -> list[Constraint]:
+    table, constraints = file.tables.constraints, list[Constraint]()
+    centroid = shape.wall.is_closed if table.centroid is None else table.centroid
+    if table.volume is not False:
+        constraints.append(Volume(None if table.volume is True else table.volume))
+    if centroid is not False:
+        constraints.append(Centroid(None if centroid is True else centroid))
+    if table.bounds is not None:
+        constraints.append(Bounds(**dict(table.bounds)))
+    if table.parameter_bounds is not None:
+        constraints.append(ParameterBounds(*table.parameter_bounds))
+    for name, each in table.flow.items():
+        with file.at(f"constraints.flow.{name}"):
+            constraints.append(Equality(objective_of(each, problem), each.value, name=name))
+    return constraints

@@ -1,0 +1,86 @@
+"""The inequalities: bounds on the wall's points and on the parameters. All are linear."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adjoint.optimization.constraints import Bounds, Constraint, ParameterBounds
+from adjoint.shape.shape import Shape
+from adjoint.shape.wall import Floats
+from jaxfv import InputError
+from jaxfv.mesh.ragged import Indices
+
+
+class Limits:
+    """slack(x) >= 0, for the design x: the shape's parameters in their units, flat.
+
+    The bounded quantities are the wall's coordinates, over its size, and then x itself.
+    """
+
+    def __init__(self, shape: Shape, constraints: Sequence[Constraint]) -> None:
+        self._shape, wall = shape, shape.wall
+        box = np.multiply.outer([-np.inf, np.inf], np.ones_like(wall.coordinates))
+        ranges = np.multiply.outer([-np.inf, np.inf], np.ones_like(shape.unit))
+        for each in constraints:
+            if isinstance(each, ParameterBounds):
+                _narrow(ranges, (each.lower, each.upper), "The parameters' bounds")
+            elif isinstance(each, Bounds):
+                for axis, pair in enumerate([each.x, each.y, each.z]):
+                    if pair is not None and axis == shape.mesh.dimension:
+                        raise InputError("There are bounds on z, and the mesh is 2D.")
+                    if pair is not None:
+                        _narrow(box[..., axis], pair, f"The bounds on {'xyz'[axis]}")
+        ends = np.hstack([box.reshape(2, -1) / wall.size, (ranges / shape.unit).reshape(2, -1)])
+        side, self._quantity = np.nonzero(np.isfinite(ends))
+        self.ends, self._sign = ends[side, self._quantity], 1.0 - 2 * side
+        self._on_wall = box[0].size
+        self._rows: dict[int, Floats] = {}
+
+    def slack(self, x: Floats) -> Floats:
+        if not self.ends.size:
+            return np.empty(0)
+        wall = self._shape.wall
+        quantities = np.append(np.asarray(self._shape.points_at(x))[wall.points] / wall.size, x)
+        return self._sign * (quantities[self._quantity] - self.ends)
+
+    def rows(self, which: Indices) -> Floats:
+        """The gradients of these slacks."""
+        rows = [self._sign[each] * self._row(self._quantity[each]) for each in which]
+        return np.reshape(rows, (-1, self._shape.unit.size))
+
+    def name(self, index: int) -> str:
+        quantity, side = self._quantity[index], "lower" if self._sign[index] > 0 else "upper"
+        axis = "xyz"[quantity % self._shape.mesh.dimension]
+        return f"the {side} bound on {axis if quantity < self._on_wall else 'the parameters'}"
+
+    def _row(self, quantity: int) -> Floats:
+        shape = self._shape
+        if quantity >= self._on_wall:
+            return np.eye(1, shape.unit.size, quantity - self._on_wall)[0]
+        if quantity not in self._rows:  # each takes a solve of the mesh's motion
+            point, axis = divmod(quantity, shape.mesh.dimension)
+            weights = np.zeros(shape.mesh.points.shape)
+            weights[shape.wall.points[point], axis] = 1 / shape.wall.size
+            self._rows[quantity] = shape.pulled_back(weights)
+        return self._rows[quantity]
+
+
+def _narrow(ends: Floats, pair: Any, what: str) -> None:
+    """Tighten (lower, upper) in place."""
+    try:
+        lower, upper = (
+            np.broadcast_to(np.asarray(far if end is None else end, float), ends.shape[1:])
+            for end, far in zip(pair, (-np.inf, np.inf), strict=True)
+        )
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} must be (lowest, highest): each a number, None, or an array of shape "
+            f"{ends.shape[1:]}. They are {pair!r}."
+        ) from None
+    ends[0], ends[1] = np.maximum(ends[0], lower), np.minimum(ends[1], upper)
+    if (wrong := ~((ends[0] <= ends[1]) & (ends[0] < np.inf) & (ends[1] > -np.inf))).any():
+        raise InputError(
+            f"{what} contradict each other: no number lies from {ends[0][wrong][0]:g} "
+            f"to {ends[1][wrong][0]:g}."
+        )

@@ -1,0 +1,225 @@
+"""An optimisation under way: its start, its steps, and its checkpoints."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from adjoint.continuous_adjoint import VARIANTS
+from adjoint.hand_derived.mwi import Variant
+from adjoint.objectives import Objective
+from adjoint.optimization.checkpoint import Checkpoint, is_same
+from adjoint.optimization.constraints import Constraint, Equality, distinct
+from adjoint.optimization.designs import Designs, FlowEqualities, given_targets
+from adjoint.optimization.geometric import GeometricEqualities
+from adjoint.optimization.limits import Limits
+from adjoint.optimization.projection import Equalities, Projection, restored
+from adjoint.optimization.result import COLUMNS, DesignStep, Optimization, Status
+from adjoint.optimization.stepping import Neighbourhood
+from adjoint.shape.shape import Shape
+from adjoint.shape.wall import Floats
+from jaxfv import ConvergenceError, Flow, InputError, Problem, solve
+from jaxfv.equations.state import Layout, pack
+from jaxfv.io.files import FilePath
+from jaxfv.mesh.quality import non_orthogonality
+from jaxfv.solvers.settings import Solver
+
+_FIRST_STEP = 0.1  # the norm of the first gradient that the optimiser sees
+_NO_FREEDOM = 1e-9  # if less than this share of the gradient lies along the constraints, none does
+
+
+class Run:
+    """The designs so far. Begin with `start` or `resume`, and then `step`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        objective: Objective,
+        shape: Shape,
+        constraints: list[Constraint],
+        optimizer: Any,
+        variant: Variant | None,
+        solver: Solver,
+    ) -> None:
+        self._problem, self._shape, self._solver = problem, shape, solver
+        self._optimizer, self._variant = optimizer, variant
+        equalities = [each for each in constraints if isinstance(each, Equality)]
+        quantities = [objective, *(each.function for each in equalities)]
+        self._designs = Designs(problem, shape, quantities, variant, solver)
+        self._geometric = GeometricEqualities(shape, constraints)
+        self._limits = Limits(shape, constraints)
+        names = distinct(
+            (str(each.name) for each in equalities), [*COLUMNS, *self._geometric.names]
+        )
+        self._of_flow = FlowEqualities(self._designs, names, given_targets(equalities))
+        self._path: list[Floats] = [np.zeros(shape.unit.size)]
+        self._rows: list[dict[str, float]] = []
+        self._state = optimizer.init(jnp.asarray(self._path[0]))
+        self._case = self._description()
+
+    def start(self, first_flow: Callable[[], Flow]) -> None:
+        """Record the original design, and a step onto the constraints if it breaks one."""
+        x = self._path[0]
+        restored([self._geometric], self._limits, x, self._designs.mesh)  # fails before the solve
+        self._designs.start_from(x, first_flow())
+        given = self._of_flow.targets
+        self._hold(np.where(np.isnan(given), self._of_flow.values(x), given))
+        first = restored(self._groups, self._limits, x, self._designs.value)
+        if first is not x:
+            self._record(x, np.nan)
+            self._path.append(first)
+        self._settle()
+        slope, whole = map(np.linalg.norm, (self._near.gradient, self._designs.gradient(first)))
+        self._weight = float(_FIRST_STEP / slope) if slope > _NO_FREEDOM * whole else 0.0
+        self._best = self.steps, self._designs.flow(first)
+        self._record(first, self._slope)
+
+    def step(self) -> None:
+        """Raises a `StuckError` if there is none to take."""
+        x, self._state = self._near.step(self._optimizer, self._state, self._weight)
+        self._path.append(x)
+        self._settle()
+        self._record(x, self._slope)
+        if self._rows[-1]["objective"] < self._rows[self._best[0]]["objective"]:
+            self._best = self.steps, self._designs.flow(x)
+
+    @property
+    def steps(self) -> int:
+        return len(self._path) - 1
+
+    @property
+    def latest(self) -> DesignStep:
+        row = self._rows[-1]
+        held = {name: row[name] for group in self._groups for name in group.names}
+        return DesignStep(self.steps, row["objective"], row["gradient"], held)
+
+    def result(self, status: Status, reason: str) -> Optimization:
+        unit, (best, flow) = self._shape.unit, self._best
+        designs = np.reshape(self._path, (-1, *unit.shape)) * unit
+        return Optimization(self._shape, flow, status, reason, self._history, designs, best)
+
+    def save(self, path: FilePath) -> None:
+        best, flow = self._best
+        states = np.array([pack(each.state) for each in (self._designs.flow(self._path[-1]), flow)])
+        Checkpoint(
+            self._case,
+            self._history,
+            np.array(self._path),
+            self._of_flow.targets,
+            self._weight,
+            best,
+            states,
+            {str(i): np.asarray(leaf) for i, leaf in enumerate(jax.tree.leaves(self._state))},
+        ).write(path)
+
+    def resume(self, path: FilePath) -> None:
+        """Continue from a checkpoint, or refuse it.
+
+        Functions cannot be stored. So the stored flow must solve this problem, and give the stored
+        objective and constraints.
+        """
+        stored = Checkpoint.read(path)
+
+        def require(same: bool, what: str) -> None:
+            if not same:
+                raise InputError(
+                    f"The checkpoint {path} is from another case: it has {what}. Restore that, "
+                    "or start anew without resuming."
+                )
+
+        for what, found in self._case.items():
+            require(what in stored.case and is_same(stored.case[what], found), what)
+        self._path = list(stored.designs)
+        best, last = (
+            self._flow_of(self._path[step], values)
+            for step, values in ((stored.best, stored.states[1]), (-1, stored.states[0]))
+        )
+        require(best is not None and last is not None, "other fluids, boundaries or schemes")
+        assert best is not None
+        assert last is not None
+        columns = (column.tolist() for column in stored.history.values())
+        self._rows = [
+            dict(zip(stored.history, row, strict=True)) for row in zip(*columns, strict=True)
+        ]
+        self._designs.start_from(self._path[-1], last)
+        self._designs.solves = int(self._rows[-1]["solves"])
+        self._hold(stored.targets)
+        value = self._designs.value(self._path[-1])
+        require(is_same(self._rows[-1]["objective"], value), "another objective")
+        require(self._projection().is_met, "other constraints")
+        leaves = [jnp.asarray(leaf) for leaf in stored.optimizer.values()]
+        self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)
+        self._weight, self._best = stored.weight, (stored.best, best)
+        self._settle()
+
+    def _flow_of(self, x: Floats, values: Floats) -> Flow | None:
+        """The stored flow, if it solves this problem."""
+        problem, layout = (
+            self._problem.with_points(self._shape.points_at(x)),
+            Layout.of(self._problem),
+        )
+        if values.shape[1] != layout.n_unknowns:
+            return None
+        state = layout.unpack(jnp.asarray(values))
+        try:
+            flow = solve(problem, initial=state, solver=replace(self._solver, max_steps=3))
+        except ConvergenceError:
+            return None
+        pairs = zip(state.by_name().values(), flow.state.by_name().values(), strict=True)
+        return flow if all(is_same(*pair) for pair in pairs) else None
+
+    def _description(self) -> dict[str, Any]:
+        """Each key completes the sentence "it has ..."."""
+        shape, groups = self._shape, self._groups
+        wiggle = np.cos(np.arange(shape.unit.size)) / shape.unit.size
+        leaves = jax.tree.leaves(self._state)
+        return {
+            "another mesh": np.asarray(shape.mesh.points),
+            "another shape": np.asarray(shape.points_at(wiggle) - shape.mesh.points),
+            "other constraints": np.array([name for each in groups for name in each.names], str),
+            "other values of its constraints": np.concatenate([each.targets for each in groups]),
+            "other bounds": self._limits.ends,
+            "gradients by another method": np.array(name_of(self._variant)),
+            "another optimiser": np.array([np.size(leaf) for leaf in leaves], float),
+        }
+
+    def _hold(self, targets: Floats) -> None:
+        self._of_flow = FlowEqualities(self._designs, self._of_flow.names, targets)
+
+    def _projection(self) -> Projection:
+        return Projection(self._groups, self._limits, self._path[-1])
+
+    def _settle(self) -> None:
+        """Make the last design the one from which the next step starts."""
+        x = self._path[-1]
+        self._designs.start_from(x, self._designs.flow(x))
+        self._near = Neighbourhood(self._designs, self._projection(), x)
+
+    def _record(self, x: Floats, slope: float) -> None:
+        geometry = self._designs.flow(x).mesh.geometry()
+        quality = float(geometry.volume.min()), float(non_orthogonality(geometry).max())
+        figures = len(self._rows), self._designs.value(x), slope, self._designs.solves, *quality
+        row = dict(zip(COLUMNS, figures, strict=True))
+        for group in self._groups:
+            row |= zip(group.names, group.values(x).tolist(), strict=True)
+        self._rows.append(row)
+
+    @property
+    def _groups(self) -> list[Equalities]:
+        return [self._geometric, self._of_flow]
+
+    @property
+    def _slope(self) -> float:
+        return float(self._weight * np.linalg.norm(self._near.gradient) / _FIRST_STEP)
+
+    @property
+    def _history(self) -> dict[str, Floats]:
+        return {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+
+
+def name_of(variant: Variant | None) -> str:
+    names = {each: name for name, each in VARIANTS.items()}
+    return "AD" if variant is None else names.get(variant, "MWI")

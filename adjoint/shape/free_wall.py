@@ -1,0 +1,56 @@
+"""Every point of the wall as a parameter, with Sobolev smoothing."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
+
+from adjoint.shape.morphing import Fixed, held_points, sliding
+from adjoint.shape.shape import Shape
+from adjoint.shape.wall import DesignWall, Patches
+from jaxfv import InputError, Mesh
+from jaxfv.quantities import scalar
+
+_SMOOTHING = 0.2  # the default length, as a share of the wall's size
+
+
+class FreeWall(Shape):
+    """One parameter q for each point of the wall that is free to move, in rising order.
+
+    The point moves into the fluid by the distance d of (1 - smoothing^2 Laplacian) d = q, with the
+    wall's own Laplacian. A gradient by q is thus a Sobolev gradient. The points also slide along
+    the wall, which keeps the cells' angles.
+
+    Args:
+        mesh, patches, fixed: as for `Morphing`.
+        smoothing: a length. By default a fifth of the wall's radius of gyration.
+    """
+
+    def __init__(
+        self, mesh: Mesh, patches: Patches, *, smoothing: Any = None, fixed: Fixed | None = None
+    ) -> None:
+        wall = DesignWall(mesh, patches)
+        held = held_points(wall, fixed)
+        length = _SMOOTHING * wall.size if smoothing is None else scalar(smoothing, "The smoothing")
+        if length < 0:
+            raise InputError(f"The smoothing is a length, and cannot be negative: {length:g}.")
+        free = np.flatnonzero(~held[wall.points])
+        area = wall.point_area[free]
+        mass = sparse.diags_array(area)
+        solve = splu((mass + float(length) ** 2 * _laplacian(wall)[free][:, free]).tocsc()).solve
+        smoother = LinearOperator(mass.shape, matvec=solve, rmatvec=solve, dtype=float)
+        spread = sparse.eye_array(len(wall.points), format="csc")[:, free]
+        distance = aslinearoperator(spread) @ smoother @ aslinearoperator(mass)
+        unit = wall.size * np.sqrt(area.sum() / area)
+        super().__init__(wall, fixed, sliding(wall, held) @ distance, unit)
+
+
+def _laplacian(wall: DesignWall) -> sparse.csr_array:
+    """K with d.K d = the integral of |grad d|^2 over the wall, from its faces' edges."""
+    faces, points = wall.corners, wall.coordinates
+    start, end = faces.values, faces.successors
+    share = (points.shape[1] - 1) * (wall.area / faces.sizes)[faces.rows]
+    weight = share / np.sum((points[start] - points[end]) ** 2, axis=1)
+    edges = sparse.csr_array((weight, (start, end)), (len(points),) * 2)
+    return sparse.csr_array(sparse.csgraph.laplacian(edges + edges.T))

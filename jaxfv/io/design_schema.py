@@ -1,0 +1,105 @@
+"""The tables of a case file that say what is to be improved, and how."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from jaxfv.io.tables import (
+    Formula,
+    Number,
+    Patches,
+    Positive,
+    Table,
+    Whole,
+    Word,
+    number_of,
+    whole_of,
+)
+
+
+def _end(value: Any) -> float:
+    return value if value in (-math.inf, math.inf) else number_of(value)
+
+
+def _switch_or_number(value: Any) -> bool | float:
+    return value if isinstance(value, bool) else number_of(value)
+
+
+def _switch_or_place(value: Any) -> bool | list[float]:
+    if not isinstance(value, bool | list):
+        raise ValueError(f"it must be true, false or a position, not {value!r}.")
+    return value if isinstance(value, bool) else [number_of(each) for each in value]
+
+
+def _counts(value: Any) -> int | list[int]:
+    return [whole_of(each) for each in value] if isinstance(value, list) else whole_of(value)
+
+
+Range = Annotated[list[Annotated[float, BeforeValidator(_end)]], Field(min_length=2, max_length=2)]
+
+
+class ObjectiveTable(Table):
+    type: Annotated[Literal["force", "moment", "power-loss", "volume-integral"], Word]
+    patches: Patches | None = None
+    direction: list[Number] | None = None
+    about: list[Number] | None = None
+    axis: list[Number] | None = None
+    integrand: Formula | None = None
+    reference: Number = 1.0
+
+    @model_validator(mode="after")
+    def _keys(self) -> Self:
+        needed, allowed = {
+            "force": ({"patches", "direction"}, set()),
+            "moment": ({"patches"}, {"about", "axis"}),
+            "power-loss": (set(), {"patches"}),
+            "volume-integral": ({"integrand"}, set()),
+        }[self.type]
+        return self._keys_for("type", needed, allowed | {"reference", "value"})
+
+
+class EqualityTable(ObjectiveTable):
+    value: Number | None = None
+
+
+class DesignTable(Table):
+    patches: Patches | None = None
+    shape: Annotated[Literal["free-wall", "free-form", "fourier"], Word] = "free-wall"
+    fixed: str | None = None
+    smoothing: Number | None = None
+    box: list[list[Number]] | None = None
+    controls: Annotated[int | list[int], BeforeValidator(_counts)] | None = None
+    modes: Whole | None = None
+
+    @model_validator(mode="after")
+    def _keys(self) -> Self:
+        own = {"free-wall": {"smoothing"}, "free-form": {"box", "controls"}, "fourier": {"modes"}}
+        return self._keys_for("shape", set(), own[self.shape] | {"patches", "fixed"})
+
+
+class BoundsTable(Table):
+    x: Range | None = None
+    y: Range | None = None
+    z: Range | None = None
+
+
+class ConstraintsTable(Table):
+    volume: Annotated[bool | float, BeforeValidator(_switch_or_number)] = True
+    centroid: Annotated[bool | list[float], BeforeValidator(_switch_or_place)] | None = None
+    bounds: BoundsTable | None = None
+    parameter_bounds: Range | None = None
+    flow: dict[str, EqualityTable] = Field(default_factory=dict)
+
+
+class OptimizerTable(Table):
+    type: Annotated[Literal["lbfgs", "adam", "sgd"], Word] = "lbfgs"
+    learning_rate: Positive | None = None
+    steps: Whole | None = None
+    tolerance: Number | None = None
+    method: Annotated[Literal["ad", "e1", "e2", "e3", "e4"], Word] = "ad"
+
+    @model_validator(mode="after")
+    def _keys(self) -> Self:
+        rate = set() if self.type == "lbfgs" else {"learning_rate"}
+        return self._keys_for("type", set(), {"steps", "tolerance", "method"} | rate)

@@ -1,0 +1,82 @@
+"""The kinds of value in a case file, and the table that holds them."""
+
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from jaxfv.errors import choices
+from jaxfv.io.expressions import Expression
+from jaxfv.quantities import scalar
+
+
+def number_of(value: Any) -> float:
+    """A number, or the value of a constant formula such as "1 / 1.125"."""
+    return float(scalar(Expression(value)() if isinstance(value, str) else value, "The value"))
+
+
+def _formula(value: Any) -> float | str:
+    return value if isinstance(value, str) else number_of(value)
+
+
+def whole_of(value: Any) -> int:
+    number = number_of(value)
+    if number < 1 or not number.is_integer():
+        raise ValueError(f"it must be a whole number from 1, not {value!r}.")
+    return int(number)
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(
+            f"it is {'negative' if value else 'zero'} ({value:g}); it must be positive."
+        )
+    return value
+
+
+def _word(value: Any) -> Any:
+    """A keyword, in any case and with any separator."""
+    if not isinstance(value, str):
+        return value
+    word = "-".join(value.lower().replace("_", " ").split())
+    return {"far-field": "farfield", "l-bfgs": "lbfgs"}.get(word, word)
+
+
+def _names(value: Any) -> Any:
+    """One patch or several, by name or number."""
+    patches = value if isinstance(value, list) else [value]
+    return [str(patch) if type(patch) is int else patch for patch in patches]
+
+
+Number = Annotated[float, BeforeValidator(number_of)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Whole = Annotated[int, BeforeValidator(whole_of)]
+Formula = Annotated[float | str, BeforeValidator(_formula)]
+Patches = Annotated[list[str], BeforeValidator(_names), Field(min_length=1)]
+Word = BeforeValidator(_word)
+
+
+class Table(BaseModel):
+    """A table that refuses keys which it does not know."""
+
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise ValueError(f"it must be a table, not {data!r}.")
+        for key, value in data.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {choices(key, cls.model_fields)}")
+            words = get_args(cls.model_fields[key].annotation)
+            if words and all(isinstance(word, str) for word in words) and _word(value) not in words:
+                raise ValueError(f"unknown {key} {value!r}. {choices(str(value), words)}")
+        return data
+
+    def _keys_for(self, selector: str, needed: set[str], allowed: set[str]) -> Self:
+        kind = f"{selector} {getattr(self, selector)!r}"
+        for key in sorted(needed - self.model_fields_set):
+            raise ValueError(f"{kind} needs the key {key!r}.")
+        for key in sorted(self.model_fields_set - needed - allowed - {selector}):
+            raise ValueError(f"{kind} does not take the key {key!r}.")
+        return self
