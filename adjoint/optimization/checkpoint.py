@@ -32,6 +32,7 @@ class Checkpoint:
         designs: x at each step.
         targets: of the equalities on the flow.
         weight: the factor of the objective that the optimiser sees.
+        first_slope: the norm of the first gradient that it saw.
         best: the step of the lowest objective that meets the constraints.
         states: the packed flows of the last and of the best step.
         optimizer: the leaves of its state, in order.
@@ -42,6 +43,7 @@ class Checkpoint:
     designs: Floats
     targets: Floats
     weight: float
+    first_slope: float
     best: int
     states: Floats
     optimizer: dict[str, NDArray[Any]]

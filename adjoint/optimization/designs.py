@@ -18,6 +18,7 @@ from jaxfv import Flow, Mesh, Newton, Problem, solve
 from jaxfv.quantities import scalar
 from jaxfv.solvers.settings import Solver
 
+_ADJOINT_TOLERANCE = 1e-8  # no optimiser can use more of a gradient's digits
 _PATIENCE = 50  # Newton steps from the last flow; beyond them a shorter step is cheaper
 
 
@@ -35,6 +36,7 @@ class Designs:
     are named by their place in that list. Their gradients are exact, or those of a `variant`.
 
     Attributes:
+        limits: on the mesh's quality.
         solves: the number of flows solved so far.
     """
 
@@ -46,10 +48,12 @@ class Designs:
         variant: Variant | None,
         solver: Solver,
     ) -> None:
-        self._problem, self._shape, self._limits = problem, shape, MeshLimits(shape.wall)
+        self._problem, self._shape, self.limits = problem, shape, MeshLimits(shape.wall)
         self._quantities, self._variant, self._solver = quantities, variant, solver
         if isinstance(solver, Newton):
             self._solver = replace(solver, max_steps=min(solver.max_steps, _PATIENCE))
+        loose = max(solver.linear_tolerance, _ADJOINT_TOLERANCE)
+        self._adjoint_solver = replace(solver, linear_tolerance=loose)
         self._solved: dict[bytes, _Solved] = {}
         self.solves = 0
 
@@ -61,7 +65,7 @@ class Designs:
     def mesh(self, x: Floats) -> Mesh:
         """Raises an `InputError` if it is spoilt."""
         mesh = self._problem.mesh.with_points(self._shape.points_at(x))
-        self._limits.check(mesh)
+        self.limits.check(mesh)
         return mesh
 
     def flow(self, x: Floats) -> Flow:
@@ -77,6 +81,11 @@ class Designs:
             solved.gradients[quantity] = self._shape.pulled_back(by_points)
         return solved.gradients[quantity]
 
+    def barrier(self, x: Floats) -> tuple[float, Floats]:
+        """The barrier before the mesh's limits, and its gradient."""
+        value, by_points = self.limits.barrier(self.flow(x).mesh)
+        return value, self._shape.pulled_back(by_points) if value else np.zeros_like(x)
+
     def _at(self, x: Floats) -> _Solved:
         if x.tobytes() not in self._solved:
             problem = self._problem.replace(mesh=self.mesh(x))
@@ -88,12 +97,14 @@ class Designs:
 
     def _by_points(self, flow: Flow, function: Objective) -> Floats:
         if self._variant is None:
-            gradient = discrete(flow, function, design=()).gradient
+            gradient = discrete(flow, function, design=(), solver=self._adjoint_solver).gradient
             assert gradient is not None
             return np.asarray(gradient.mesh.points)
         # A face moves by the mean of its corners' moves, and only the normal part counts.
         wall, by_points = self._shape.wall, np.zeros(flow.mesh.points.shape)
-        on = continuous(flow, function, mwi=self._variant, design=wall.patches).sensitivity
+        on = continuous(
+            flow, function, mwi=self._variant, design=wall.patches, solver=self._adjoint_solver
+        ).sensitivity
         corners = wall.corners
         shares = (on.values * on.area / corners.sizes)[:, None] * on.normal
         np.add.at(by_points, wall.points[corners.values], shares[corners.rows])

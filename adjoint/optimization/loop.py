@@ -31,7 +31,7 @@ STEPS, TOLERANCE = 60, 1e-3  # the defaults
 def lbfgs() -> optax.GradientTransformation:
     """L-BFGS for an objective that is costly: with a long memory and a short line search."""
     search = optax.scale_by_zoom_linesearch(max_linesearch_steps=8, initial_guess_strategy="one")
-    return optax.lbfgs(memory_size=30, linesearch=search)
+    return optax.lbfgs(memory_size=20, linesearch=search)
 
 
 def optimize(

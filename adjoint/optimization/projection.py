@@ -20,6 +20,7 @@ Refusal = InputError, ConvergenceError  # what is raised by a design that cannot
 _INSENSITIVE = 1e-6  # a gradient below this share of its quantity's size is not scaled up further
 _TOUCHING = 1e-10  # a bound's slack that counts as none
 _ITERATIONS = 15  # of Broyden's method
+_LOOK_AHEAD = 3.0  # gradients: about the way to an optimum, where the first gradient is 0.1
 _STRIDE, _SHORTEST_STRIDE, _STRIDES = 0.3, 1e-3, 40  # on the way to a first feasible design
 
 
@@ -105,6 +106,16 @@ class Projection:
         held = np.vstack([self._rows, rows[binding]])
         inverse = pseudo_inverse(held)
         return lambda vector: vector - inverse @ (held @ vector)
+
+    def mapped(self, gradient: Floats) -> Floats:
+        """The gradient that a step downhill shows once it is projected, were the equalities linear.
+
+        Unlike the tangential gradient, it does not jump when the design arrives at a bound. With
+        such jumps, L-BFGS zigzags between the points of a wall that lies against one.
+        """
+        length = _STRIDE / max(float(np.linalg.norm(gradient)), _STRIDE / _LOOK_AHEAD)
+        ahead = self._nearest(self._base - length * gradient, np.zeros(len(self._rows)), 1)
+        return (self._base - ahead.x) / length
 
     def pulled_back(self, projected: Projected, gradient: Floats) -> Floats:
         """A gradient at the projected design, as one by the y that it came from."""

@@ -28,6 +28,7 @@ from jaxfv.mesh.quality import non_orthogonality
 from jaxfv.solvers.settings import Solver
 
 _FIRST_STEP = 0.1  # the norm of the first gradient that the optimiser sees
+_NOISE = 1e-9  # of a held quantity's size: progress shows what is below this as 0
 _NO_FREEDOM = 1e-9  # if less than this share of the gradient lies along the constraints, none does
 
 
@@ -71,15 +72,18 @@ class Run:
         if first is not x:
             self._record(x, np.nan)
             self._path.append(first)
-        self._settle()
-        slope, whole = map(np.linalg.norm, (self._near.gradient, self._designs.gradient(first)))
+        gradient = self._designs.gradient(first)
+        along = self._projection().tangent(gradient)(gradient)
+        slope, whole = np.linalg.norm([along, gradient], axis=1)
         self._weight = float(_FIRST_STEP / slope) if slope > _NO_FREEDOM * whole else 0.0
+        self._settle()
+        self._first_slope = float(np.linalg.norm(self._near.gradient)) or 1.0
         self._best = self.steps, self._designs.flow(first)
         self._record(first, self._slope)
 
     def step(self) -> None:
         """Raises a `StuckError` if there is none to take."""
-        x, self._state = self._near.step(self._optimizer, self._state, self._weight)
+        x, self._state = self._near.step(self._optimizer, self._state)
         self._path.append(x)
         self._settle()
         self._record(x, self._slope)
@@ -93,12 +97,18 @@ class Run:
     @property
     def latest(self) -> DesignStep:
         row = self._rows[-1]
-        held = {name: row[name] for group in self._groups for name in group.names}
+        held = {
+            name: row[name] if abs(row[name]) > _NOISE * size else 0.0
+            for group in self._groups
+            for name, size in zip(group.names, group.typical, strict=True)
+        }
         return DesignStep(self.steps, row["objective"], row["gradient"], held)
 
     def result(self, status: Status, reason: str) -> Optimization:
         unit, (best, flow) = self._shape.unit, self._best
         designs = np.reshape(self._path, (-1, *unit.shape)) * unit
+        if (where := self._designs.limits.tightest(flow.mesh)) is not None:
+            reason += f" The cells at {where} are near their limits, and hold the shape back there."
         return Optimization(self._shape, flow, status, reason, self._history, designs, best)
 
     def save(self, path: FilePath) -> None:
@@ -110,6 +120,7 @@ class Run:
             np.array(self._path),
             self._of_flow.targets,
             self._weight,
+            self._first_slope,
             best,
             states,
             {str(i): np.asarray(leaf) for i, leaf in enumerate(jax.tree.leaves(self._state))},
@@ -152,7 +163,8 @@ class Run:
         require(self._projection().is_met, "other constraints")
         leaves = [jnp.asarray(leaf) for leaf in stored.optimizer.values()]
         self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)
-        self._weight, self._best = stored.weight, (stored.best, best)
+        self._weight, self._first_slope = stored.weight, stored.first_slope
+        self._best = stored.best, best
         self._settle()
 
     def _flow_of(self, x: Floats, values: Floats) -> Flow | None:
@@ -196,7 +208,7 @@ class Run:
         """Make the last design the one from which the next step starts."""
         x = self._path[-1]
         self._designs.start_from(x, self._designs.flow(x))
-        self._near = Neighbourhood(self._designs, self._projection(), x)
+        self._near = Neighbourhood(self._designs, self._projection(), x, self._weight)
 
     def _record(self, x: Floats, slope: float) -> None:
         geometry = self._designs.flow(x).mesh.geometry()
@@ -213,7 +225,7 @@ class Run:
 
     @property
     def _slope(self) -> float:
-        return float(self._weight * np.linalg.norm(self._near.gradient) / _FIRST_STEP)
+        return float(np.linalg.norm(self._near.gradient) / self._first_slope)
 
     @property
     def _history(self) -> dict[str, Floats]:

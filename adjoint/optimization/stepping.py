@@ -15,6 +15,9 @@ from adjoint.shape.wall import Floats
 from jaxfv.solvers.host import host_call
 
 _SHORTEST = 1e-4  # of the wall's size: an obstacle that is closer than this has been reached
+# The barrier's factor, where the objective's first gradient is 0.1. Since the barrier grows without
+# bound, this only sets how close to a limit the mesh comes.
+_BARRIER = 1e-4
 
 
 class StuckError(Exception):
@@ -22,78 +25,86 @@ class StuckError(Exception):
 
 
 class Neighbourhood:
-    """The objective round a feasible design x, as an optimiser sees it: without constraints.
+    """The surroundings of a feasible design x, as an optimiser sees them: without constraints.
 
-    A trial y is projected onto the constraints, and the objective is that of the projection. Where
-    there is no valid mesh or no flow it is infinite, which makes a line search step back.
+    A trial y is projected onto the constraints. Its merit is the objective there times `weight`,
+    plus a barrier that turns the search aside before the mesh is spoilt. Where there is no valid
+    mesh or no flow the merit is infinite, which makes a line search step back.
 
     Attributes:
-        gradient: at x, along the constraints.
+        gradient: the merit's at x, along the constraints.
     """
 
-    def __init__(self, designs: Designs, projection: Projection, x: Floats) -> None:
-        self._designs, self._projection, self._x = designs, projection, x
-        self._tangent = projection.tangent(designs.gradient(x))
-        self.gradient = self._tangent(designs.gradient(x))
+    def __init__(self, designs: Designs, projection: Projection, x: Floats, weight: float) -> None:
+        self._designs, self._projection, self._x, self._weight = designs, projection, x, weight
+        gradient = self._merit_gradient(x)
+        self.gradient, self._tangent = projection.mapped(gradient), projection.tangent(gradient)
         self._trials: dict[bytes, Projected | None] = {x.tobytes(): Projected(x, np.empty(0, int))}
         self._obstacle, self._has_searched = "", False
 
-    def step(self, optimizer: Any, state: Any, weight: float) -> tuple[Floats, Any]:
-        """The next design and the optimiser's state. It sees the objective times `weight`.
+    def step(self, optimizer: Any, state: Any) -> tuple[Floats, Any]:
+        """The next design and the optimiser's state.
 
         A line search that finds nothing is tried once more, without the optimiser's memory.
         """
         try:
-            return self._step(optimizer, state, weight)
+            return self._step(optimizer, state)
         except StuckError:
             if not self._has_searched:
                 raise
-            return self._step(optimizer, optimizer.init(jnp.asarray(self._x)), weight)
+            return self._step(optimizer, optimizer.init(jnp.asarray(self._x)))
 
-    def _step(self, optimizer: Any, state: Any, weight: float) -> tuple[Floats, Any]:
-        value, self._obstacle = self._designs.value(self._x), ""
+    def searched(self, y: Any, *, with_gradient: bool) -> tuple[Any, ...]:
+        """What a line search asks for."""
+        self._has_searched, y = True, np.asarray(y)
+        with jax.disable_jit(False):
+            return self._value_and_gradient(y) if with_gradient else (self._value(y),)
+
+    def _step(self, optimizer: Any, state: Any) -> tuple[Floats, Any]:
+        x, gradient, self._obstacle = self._x, jnp.asarray(self.gradient), ""
+        start = self._value(x)
         # A line search is then a Python loop: nothing is compiled anew, and Ctrl-C is heard.
         with jax.disable_jit():
             update, state = optax.with_extra_args_support(optimizer).update(
-                jnp.asarray(weight * self.gradient),
+                gradient,
                 state,
-                jnp.asarray(self._x),
-                value=jnp.asarray(weight * value),
-                grad=jnp.asarray(weight * self.gradient),
-                value_fn=lambda y: weight * _objective(self, y),
+                jnp.asarray(x),
+                value=jnp.asarray(start),
+                grad=gradient,
+                value_fn=lambda y: _merit(self, y),
             )
         move = np.asarray(update, dtype=float)
         if not np.isfinite(move).all():
             raise StuckError("The optimiser's step is NaN or infinite.")
-        while np.isinf(self.value_and_gradient(self._x + move)[0]) and _length(move) > _SHORTEST:
+        while np.isinf(self._value_and_gradient(x + move)[0]) and _length(move) > _SHORTEST:
             move = move / 2
-        trial = self._trial(self._x + move)
-        if trial is None or (self._obstacle and _length(trial.x - self._x) <= _SHORTEST):
+        trial = self._trial(x + move)
+        if trial is None or (self._obstacle and _length(trial.x - x) <= _SHORTEST):
             raise StuckError(f"Even a very short step fails. {self._obstacle}")
-        if self._has_searched and not self._designs.value(trial.x) < value:
+        if self._has_searched and not self._value(x + move) < start:
             raise StuckError(
                 "The line search finds no lower objective: the optimum is as close as this "
                 "gradient can show."
             )
         return trial.x, state
 
-    def searched(self, y: Any, *, with_gradient: bool) -> tuple[Any, ...]:
-        """What a line search asks for."""
-        self._has_searched, y = True, np.asarray(y)
-        with jax.disable_jit(False):
-            if with_gradient:
-                return self.value_and_gradient(y)
-            trial = self._trial(y)
-            return (np.inf if trial is None else self._designs.value(trial.x),)
+    def _value(self, y: Floats) -> float:
+        if (trial := self._trial(y)) is None:
+            return np.inf
+        objective, (barrier, _) = self._designs.value(trial.x), self._designs.barrier(trial.x)
+        return self._weight * objective + _BARRIER * barrier
 
-    def value_and_gradient(self, y: Floats) -> tuple[float, Floats]:
+    def _value_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         if (trial := self._trial(y)) is not None:
             try:
-                gradient = self._projection.pulled_back(trial, self._designs.gradient(trial.x))
-                return self._designs.value(trial.x), self._tangent(gradient)
+                gradient = self._projection.pulled_back(trial, self._merit_gradient(trial.x))
+                return self._value(y), self._tangent(gradient)
             except Refusal as error:
                 self._trials[y.tobytes()], self._obstacle = None, str(error)
         return np.inf, np.zeros_like(y)
+
+    def _merit_gradient(self, x: Floats) -> Floats:
+        return self._weight * self._designs.gradient(x) + _BARRIER * self._designs.barrier(x)[1]
 
     def _trial(self, y: Floats) -> Projected | None:
         """The projection of y with its flow solved, or None if that cannot be had."""
@@ -113,12 +124,12 @@ def _length(move: Floats) -> float:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _objective(near: Neighbourhood, y: Array) -> Array:
+def _merit(near: Neighbourhood, y: Array) -> Array:
     return host_call(partial(near.searched, with_gradient=False), ((),), y)[0]
 
 
-@_objective.defjvp
-def _objective_jvp(near: Neighbourhood, primals: Any, tangents: Any) -> tuple[Array, Array]:
+@_merit.defjvp
+def _merit_jvp(near: Neighbourhood, primals: Any, tangents: Any) -> tuple[Array, Array]:
     (y,), (change,) = primals, tangents
     value, gradient = host_call(partial(near.searched, with_gradient=True), ((), y.shape), y)
     return value, gradient @ change

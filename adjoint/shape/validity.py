@@ -1,58 +1,123 @@
 """How far a mesh may be deformed."""
 
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from adjoint.shape.wall import DesignWall, Floats
 from jaxfv import InputError, Mesh
 from jaxfv.errors import place
-from jaxfv.mesh.outlines import polygons
-from jaxfv.mesh.quality import check_cells, corner_angles, non_orthogonality
+from jaxfv.mesh.geometry import measure
+from jaxfv.mesh.outlines import corners_of
 from jaxfv.mesh.simplices import crossings
+from jaxfv.mesh.topology import Connectivity
+from jaxfv.tensors import dot
 
-_NON_ORTHOGONAL = 70.0  # degrees, the usual limit of a finite-volume mesh
-_CORNER = 175.0  # degrees, in 2D: the cell is still convex
-_ALLOWANCE = 5.0  # degrees, that a face or corner may add if it was near its limit from the start
 _SHRUNK = 1e-3  # of a cell's original volume
+_COSINE = np.cos(np.radians(75))  # of a face's non-orthogonality; or half its original one if less
+_COLLAPSED = 0.02  # of a face's or a corner's original share in its cell
+_FLAT = 1e-3  # a corner that spans less of its cell than this, as at a hanging node, has no limit
+_CLOSE = 0.25  # the margin below which the barrier rises
+
+_FATES = (
+    f"The cell at {{}} would turn inside out, or shrink below {_SHRUNK:g} of its size.",
+    "The face at {} would be too far from orthogonal.",
+    "The face at {} would collapse.",
+    "The corner at {} would collapse, or its cell would no longer be convex.",
+)
+
+
+class _Measures(NamedTuple):
+    volume: Array  # (cells,)
+    cosine: Array  # (faces,) between the normal and the line that joins the cells
+    face_share: Array  # (faces,) S.d over the volume of its cells
+    corner_share: Array  # (corners,) in 2D: the parallelogram of its edges, over its cell's area
 
 
 class MeshLimits:
-    """The quality that a deformed mesh must keep, given what the original had."""
+    """The quality that a deformed mesh must keep.
+
+    Each cell, face and corner has margins, which are 1 on the original mesh and 0 at their limits.
+    """
 
     def __init__(self, wall: DesignWall) -> None:
         mesh, topology = wall.mesh, wall.mesh.topology
         self._wall = topology.boundary.take(topology.patch_faces(*wall.patches))
-        self._polygons = polygons(topology) if mesh.dimension == 2 else None
-        self._volume = np.asarray(mesh.cell_volumes)
-        self._oblique = np.maximum(non_orthogonality(mesh.geometry()) + _ALLOWANCE, _NON_ORTHOGONAL)
-        self._blunt = np.maximum(self._corners(mesh) + _ALLOWANCE, _CORNER)
         self._crossed = len(self._crossings(mesh))
+        corners = corners_of(topology) if mesh.dimension == 2 else np.empty((4, 0), int)
+        original = _measures(mesh.points, topology.connectivity, corners, mesh.n_cells)
+        limited = np.asarray(original.corner_share) > _FLAT
+        original = original._replace(corner_share=original.corner_share[limited])
+        self._corners = corners[:, limited]
+        self._arguments = original, topology.connectivity, self._corners
 
     def check(self, mesh: Mesh) -> None:
         """Raise an `InputError` that says which limit the mesh breaks, and where."""
-        geometry = mesh.geometry()
-        share, centre = np.asarray(geometry.volume) / self._volume, np.asarray(geometry.centre)
-        if share.min() < _SHRUNK:
-            fate = (
-                "turn inside out" if share.min() <= 0 else f"shrink below {_SHRUNK:g} of its size"
-            )
-            raise InputError(f"The cell at {place(centre[share.argmin()])} would {fate}.")
-        angle = non_orthogonality(geometry)
-        if angle[face := np.argmax(angle - self._oblique)] > self._oblique[face]:
-            raise InputError(
-                f"The face at {place(geometry.face_centre[face])} would be {angle[face]:.0f} "
-                f"degrees from orthogonal, and the limit is {self._oblique[face]:.0f}."
-            )
-        check_cells(geometry)
-        if self._polygons is not None and (excess := self._corners(mesh) - self._blunt).max() > 0:
-            cell = self._polygons.rows[excess.argmax()]
-            raise InputError(f"The cell at {place(centre[cell])} would no longer be convex.")
+        for kind, margins in enumerate(self._margins(mesh)):
+            if (broken := ~(margins > 0)).any():
+                raise InputError(_FATES[kind].format(self._place(mesh, kind, broken.argmax())))
         if len(places := self._crossings(mesh)) > self._crossed:
             raise InputError(f"The wall would cross itself or another at {place(places[0])}.")
 
-    def _corners(self, mesh: Mesh) -> Floats:
-        if self._polygons is None:
-            return np.empty(0)
-        return corner_angles(np.asarray(mesh.points), self._polygons)
+    def barrier(self, mesh: Mesh) -> tuple[float, Floats]:
+        """What is 0 while all margins are wide and infinite at a limit, and its gradient."""
+        value, gradient = _barrier_and_gradient(mesh.points, *self._arguments)
+        return float(value), np.asarray(gradient)
+
+    def tightest(self, mesh: Mesh) -> str | None:
+        """The place of the smallest margin, if the barrier acts there."""
+        margins = self._margins(mesh)
+        kind = int(np.argmin([each.min(initial=1) for each in margins]))
+        index = margins[kind].argmin()
+        return self._place(mesh, kind, index) if margins[kind][index] < _CLOSE else None
+
+    def _margins(self, mesh: Mesh) -> list[Floats]:
+        return [np.asarray(each) for each in _margins(mesh.points, *self._arguments)]
+
+    def _place(self, mesh: Mesh, kind: int, index: Any) -> str:
+        geometry = mesh.geometry()
+        places = geometry.centre, geometry.face_centre, geometry.face_centre
+        return place((*places, np.asarray(mesh.points)[self._corners[1]])[kind][index])
 
     def _crossings(self, mesh: Mesh) -> Floats:
         return crossings(np.asarray(mesh.points), self._wall, mesh.topology.boundary)
+
+
+@partial(jax.jit, static_argnums=3)
+def _measures(points: Array, connectivity: Connectivity, corners: Array, n_cells: int) -> _Measures:
+    geometry = measure(points, connectivity, n_cells)
+    volume, span = geometry.volume, geometry.span
+    across = dot(geometry.area_vector, span)
+    before, corner, after, cell = corners
+    back, ahead = points[before] - points[corner], points[after] - points[corner]
+    return _Measures(
+        volume,
+        across / (geometry.area * jnp.sqrt(dot(span, span))),
+        across / (geometry.at_owner(volume) + geometry.at_neighbour(volume)),
+        (ahead[:, 0] * back[:, 1] - ahead[:, 1] * back[:, 0]) / volume[cell],
+    )
+
+
+@jax.jit
+def _margins(
+    points: Array, original: _Measures, connectivity: Connectivity, corners: Array
+) -> _Measures:
+    now = _measures(points, connectivity, corners, len(original.volume))
+    least = jnp.minimum(_COSINE, original.cosine / 2)
+    return _Measures(
+        1 - jnp.log(now.volume / original.volume) / np.log(_SHRUNK),
+        (now.cosine - least) / (original.cosine - least),
+        (now.face_share / original.face_share - _COLLAPSED) / (1 - _COLLAPSED),
+        (now.corner_share / original.corner_share - _COLLAPSED) / (1 - _COLLAPSED),
+    )
+
+
+@jax.jit
+@jax.value_and_grad
+def _barrier_and_gradient(points: Array, *arguments: Any) -> Array:
+    share = jnp.minimum(jnp.concatenate(_margins(points, *arguments)) / _CLOSE, 1)
+    return jnp.sum((1 - share) ** 3 / share)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxfv.mesh.ragged import Ragged
+from jaxfv.mesh.ragged import Indices, Ragged
 from jaxfv.mesh.topology import Topology
 
 
@@ -36,3 +36,11 @@ def polygons(topology: Topology) -> Ragged:
         corners[cells.starts[active] + column] = start[edge[active]]
         edge = following[edge]
     return Ragged(corners, cells.sizes)
+
+
+def corners_of(topology: Topology) -> Indices:
+    """Of each corner in a 2D mesh: the point before it, its own, the next, and its cell."""
+    cells = polygons(topology)
+    before = np.empty_like(cells.values)
+    before[Ragged(np.arange(len(before)), cells.sizes).successors] = cells.values
+    return np.stack([before, cells.values, cells.successors, cells.rows])

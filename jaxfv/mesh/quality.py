@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from jaxfv.errors import InputError, place
 from jaxfv.mesh.geometry import Geometry
-from jaxfv.mesh.ragged import Ragged
 
 _ADVICE = "Move the points less, let the interior points follow the boundary, or remesh."
 
@@ -38,13 +37,3 @@ def non_orthogonality(geometry: Geometry) -> NDArray[np.floating]:
     area_vector, span = np.asarray(geometry.area_vector), np.asarray(geometry.span)
     lengths = np.linalg.norm(area_vector, axis=1) * np.linalg.norm(span, axis=1)
     return np.degrees(np.arccos(np.clip(np.sum(area_vector * span, axis=1) / lengths, -1, 1)))
-
-
-def corner_angles(points: NDArray[np.floating], cells: Ragged) -> NDArray[np.floating]:
-    """The inner angle at each corner of anticlockwise polygons, in degrees from 0 to 360."""
-    plane = points @ np.array([1, 1j])
-    corner = Ragged(np.arange(len(cells.values)), cells.sizes)
-    ahead = plane[cells.successors] - plane[cells.values]
-    back = np.empty_like(ahead)
-    back[corner.successors] = -ahead
-    return np.angle(back * ahead.conj(), deg=True) % 360

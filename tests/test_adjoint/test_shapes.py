@@ -10,7 +10,6 @@ import jaxfv
 from adjoint import Fourier, FreeForm, FreeWall, Morphing
 from adjoint.shape.validity import MeshLimits
 from adjoint.shape.wall import DesignWall
-from jaxfv.mesh.quality import non_orthogonality
 from tests import support
 
 DRAG = adjoint.Force("cylinder", (1, 0), reference=0.002)
@@ -62,7 +61,9 @@ def test_the_mesh_survives_a_body_three_times_as_long_as_it_is_thick(finer, stre
     np.testing.assert_array_equal(points[others], mesh.points[others])
     moved = mesh.with_points(points)
     assert (moved.cell_volumes / mesh.cell_volumes).min() > 0.1
-    assert (non_orthogonality(moved.geometry()) - non_orthogonality(mesh.geometry())).max() < 20
+    limits = MeshLimits(DesignWall(mesh, "cylinder"))
+    limits.check(moved)
+    assert limits.tightest(moved) is None
 
 
 def test_in_3d_it_survives_too_and_has_its_transpose():
@@ -80,16 +81,16 @@ def test_fixed_points_and_the_ends_of_an_open_wall_stay():
     assert shape.initial.shape == (8,)
     move = np.abs(shape(shape.initial + 0.1) - mesh.points).max(axis=1)
     x, y = np.asarray(mesh.points).T
-    np.testing.assert_array_equal(move > 0, (y <= 0.5) & (0 < x) & (x <= 0.7))
+    np.testing.assert_array_equal(move > 0, (y <= 0.5) & (x > 0) & (x <= 0.7))
 
 
-def test_fouriers_modes_are_the_radius_and_the_axes_of_an_ellipse(finer):
+def test_fouriers_modes_are_the_radius_a_shift_and_a_stretch(finer):
     shape = Fourier(finer, "cylinder", modes=2)
     grown = on_wall(finer, shape([0.1, 0, 0, 0, 0]))
     np.testing.assert_allclose(np.linalg.norm(grown, axis=1), 0.6, rtol=1e-4)
     np.testing.assert_allclose(on_wall(finer, shape([0, 0, 0.1, 0, 0]))[:, 1].max(), 0.6, rtol=3e-3)
-    ellipse = on_wall(finer, shape([0, 0, 0, 0.1, 0]))
-    np.testing.assert_allclose(np.linalg.norm(ellipse / (0.6, 0.4), axis=1), 1, rtol=0.02)
+    oval = on_wall(finer, shape([0, 0, 0, 0.1, 0]))
+    np.testing.assert_allclose(np.ptp(oval, axis=0), (1.2, 0.8), rtol=5e-3)
 
 
 def test_the_smoothing_damps_a_wave_as_the_helmholtz_equation_does(finer):
@@ -150,7 +151,7 @@ def test_in_3d_that_gradient_is_exact_and_lowers_the_drag(kind):
     check_through_the_flow(jaxfv.solve(problem), drag, shape, 0.5)
     result = adjoint.optimize(problem, drag, shape, steps=2)
     assert result.final < 0.98 * result.initial
-    assert result.mesh.cell_volumes.sum() == pytest.approx(mesh.cell_volumes.sum(), rel=1e-10)
+    assert abs(result.mesh.cell_volumes.sum() - mesh.cell_volumes.sum()) < 1e-9
 
 
 def test_a_constrained_shape_holds_its_area_or_says_that_it_cannot(mesh):
