@@ -3,10 +3,12 @@
 import numpy as np
 
 import jaxfv
+from jaxfv import cases
 from jaxfv.mesh.mesh import grid_cells
 from jaxfv.mesh.outlines import polygons
 
 CELLS = 800  # of the built-in cases
+CHANNEL = cases.built_in()["channel-cylinder"].read_text(encoding="utf-8")
 SIDES = ("left", "right", "bottom", "top", "back", "front")
 WATER, AIR = jaxfv.Fluid(1000.0, 50.0), jaxfv.Fluid(1.0, 0.5)
 

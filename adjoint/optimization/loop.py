@@ -26,6 +26,7 @@ from jaxfv.quantities import scalar
 from jaxfv.solvers.settings import Solver, solver_or_default
 
 STEPS, TOLERANCE = 60, 1e-3  # the defaults
+_SETTLING = 10  # steps
 
 
 def lbfgs() -> optax.GradientTransformation:
@@ -64,7 +65,8 @@ def optimize(
         optimizer: any of optax; by default L-BFGS. It sees the problem without units: a step of
             norm 1 moves the wall by about its size, and the first gradient has the norm 0.1.
         steps: the most in all, with those before a checkpoint.
-        tolerance: the run has converged when the gradient along the constraints has fallen by this.
+        tolerance: the run has converged when the gradient along the constraints has fallen by this,
+            or when ten steps have changed the objective by less than this share of its gain.
         method: "ad" for exact gradients, or what `adjoint.continuous` takes as `mwi`.
         initial: a flow to start the first solve from, or a function that gives one if it is needed.
         solver: the flow's settings.
@@ -103,8 +105,13 @@ def optimize(
             fall = f"The gradient is {run.latest.gradient:.1e} of the first"
             if run.latest.gradient <= tolerance:
                 return run.result("converged", f"{fall}, which is within the tolerance.")
+            if run.has_settled(_SETTLING, tolerance):
+                still = (
+                    f"The objective has stood still for {_SETTLING} steps, within the tolerance."
+                )
+                return run.result("converged", f"{still} {fall}.")
             if run.steps >= steps:
-                return run.result("out of steps", f"{fall} after the last of the steps allowed.")
+                return run.result("out of steps", f"{fall}.")
             try:
                 run.step()
             except StuckError as error:

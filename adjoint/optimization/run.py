@@ -104,6 +104,11 @@ class Run:
         }
         return DesignStep(self.steps, row["objective"], row["gradient"], held)
 
+    def has_settled(self, steps: int, share: float) -> bool:
+        """Whether the last steps have changed the objective by less than a share of its gain."""
+        values = [row["objective"] for row in self._rows if not np.isnan(row["gradient"])]
+        return bool(np.ptp(values[-1 - steps :]) < share * (values[0] - values[-1]))
+
     def result(self, status: Status, reason: str) -> Optimization:
         unit, (best, flow) = self._shape.unit, self._best
         designs = np.reshape(self._path, (-1, *unit.shape)) * unit

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
-from adjoint.shape.morphing import Fixed, held_points, sliding
+from adjoint.shape.morphing import Fixed, following, held_points, sliding
 from adjoint.shape.shape import Shape
 from adjoint.shape.wall import DesignWall, Patches
 from jaxfv import InputError, Mesh
@@ -18,9 +18,10 @@ _SMOOTHING = 0.2  # the default length, as a share of the wall's size
 class FreeWall(Shape):
     """One parameter q for each point of the wall that is free to move, in rising order.
 
-    The point moves into the fluid by the distance d of (1 - smoothing^2 Laplacian) d = q, with the
-    wall's own Laplacian. A gradient by q is thus a Sobolev gradient. The points also slide along
-    the wall, which keeps the cells' angles.
+    q is the point's distance into the fluid. The points also slide along the wall, which keeps the
+    cells' angles. That move u is then smoothed by (1 - smoothing^2 Laplacian)^-1, with the wall's
+    own Laplacian, so a gradient by q is a Sobolev gradient. It is u that is smoothed and not q,
+    since a smooth q leaves bumps where the original wall's curvature jumps.
 
     Args:
         mesh, patches, fixed: as for `Morphing`.
@@ -36,14 +37,21 @@ class FreeWall(Shape):
         if length < 0:
             raise InputError(f"The smoothing is a length, and cannot be negative: {length:g}.")
         free = np.flatnonzero(~held[wall.points])
-        area = wall.point_area[free]
+        area, identity = wall.point_area[free], sparse.eye_array(mesh.dimension)
         mass = sparse.diags_array(area)
-        solve = splu((mass + float(length) ** 2 * _laplacian(wall)[free][:, free]).tocsc()).solve
-        smoother = LinearOperator(mass.shape, matvec=solve, rmatvec=solve, dtype=float)
+        helmholtz = mass + float(length) ** 2 * _laplacian(wall)[free][:, free]
+        solve = splu(sparse.kron(helmholtz, identity, format="csc")).solve
         spread = sparse.eye_array(len(wall.points), format="csc")[:, free]
-        distance = aslinearoperator(spread) @ smoother @ aslinearoperator(mass)
-        unit = wall.size * np.sqrt(area.sum() / area)
-        super().__init__(wall, fixed, sliding(wall, held) @ distance, unit)
+        pick = sparse.eye_array(len(mesh.points), format="csr")[wall.points[free]]
+        operator = (
+            following(wall, held)
+            @ aslinearoperator(sparse.kron(spread, identity, format="csr"))
+            @ LinearOperator((len(free) * mesh.dimension,) * 2, solve, solve, dtype=float)
+            @ aslinearoperator(sparse.kron(mass @ pick, identity, format="csr"))
+            @ sliding(wall, held)
+            @ aslinearoperator(spread)
+        )
+        super().__init__(wall, fixed, operator, wall.size * np.sqrt(area.sum() / area))
 
 
 def _laplacian(wall: DesignWall) -> sparse.csr_array:

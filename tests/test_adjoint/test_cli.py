@@ -9,26 +9,9 @@ from typer.testing import CliRunner
 
 import jaxfv
 from adjoint.cli import app
-from jaxfv import cases
-from tests import support
+from tests.support import CHANNEL
 
-CHANNEL = cases.built_in()["channel-cylinder"].read_text(encoding="utf-8")
 NO_VALUE = '[objective]\ntype = "volume-integral"\nintegrand = "log(-1 - x)"'
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, case_text=None):
-        if case_text is not None:
-            (tmp_path / "my cäse.toml").write_text(case_text, encoding="utf-8")
-            arguments = (*arguments, "my cäse.toml")
-        return CliRunner().invoke(
-            app, [*arguments, "--cells", str(support.CELLS)], catch_exceptions=False
-        )
-
-    return run
 
 
 def test_gradient_writes_its_files_and_one_json_object(run, tmp_path, wave_flow):

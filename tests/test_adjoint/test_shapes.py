@@ -93,11 +93,18 @@ def test_fouriers_modes_are_the_radius_a_shift_and_a_stretch(finer):
     np.testing.assert_allclose(np.ptp(oval, axis=0), (1.2, 0.8), rtol=5e-3)
 
 
-def test_the_smoothing_damps_a_wave_as_the_helmholtz_equation_does(finer):
-    wall = on_wall(finer, finer.points)
-    wave = np.cos(4 * np.arctan2(wall[:, 1], wall[:, 0]))
-    move = on_wall(finer, FreeWall(finer, "cylinder", smoothing=0.2)(wave)) - wall
-    np.testing.assert_allclose(np.sum(move * 2 * wall, axis=1), wave / (1 + 1.6**2), atol=0.004)
+def test_the_smoothing_damps_a_move_as_the_helmholtz_equation_does(finer):
+    """A radial move that waves k times round a circle has components that wave k -+ 1 times."""
+    wall, shape = on_wall(finer, finer.points), FreeWall(finer, "cylinder", smoothing=0.2)
+
+    def share(k):
+        wave = np.cos(k * np.arctan2(wall[:, 1], wall[:, 0]))
+        return (
+            np.sum((on_wall(finer, shape(wave)) - wall) * 2 * wall, axis=1) @ wave / (wave @ wave)
+        )
+
+    assert share(0) == pytest.approx(1 / (1 + 0.4**2), rel=1e-3)
+    assert 1 / (1 + (0.4 * 9) ** 2) < share(8) < 1.1 / (1 + (0.4 * 7) ** 2)
 
 
 def test_a_lattice_carries_the_wall_by_an_affine_map_and_a_partial_box_fades_out(mesh):

@@ -1,0 +1,87 @@
+"""`jaxfv optimize`, and the case file's tables for it."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import adjoint
+from adjoint.optimization.run import Run
+from tests import support
+from tests.support import CHANNEL
+
+LIFT = '[constraints.flow.lift]\ntype = "force"\npatches = "cylinder"\ndirection = [0, 1]\n'
+
+
+def columns(path):
+    with path.open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+
+
+def test_it_is_interrupted_resumes_and_writes_its_files(run, tmp_path, monkeypatch):
+    def step(self, original=Run.step):
+        if self.steps == 1:
+            raise KeyboardInterrupt
+        original(self)
+
+    command = "optimize", "channel-cylinder", "--steps", "2", "--out", "out", "--json"
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "step", step)
+        broken = run(*command)
+    assert (broken.exit_code, "Add --resume" in broken.stderr) == (130, True)
+    other = run("optimize", "stokes-body", "--resume", "--out", "out")
+    assert (other.exit_code, "from another case" in other.stderr) == (2, True)
+
+    result = run(*command, "--resume")
+    data, folder = json.loads(result.stdout), tmp_path / "out"
+    assert (result.exit_code, data["steps"], data["status"]) == (0, 2, "out of steps")
+    assert data["objective"] == data["final"] < 0.85 * data["initial"]
+    assert abs(data["volume_change"]) < 1e-9 < data["min_volume"]
+    assert "volume 0.0078" in result.stderr
+    assert {tmp_path / name for name in data["files"]} == set(folder.iterdir())
+    history, wall = columns(folder / "history.csv"), columns(folder / "wall.csv")
+    assert history["objective"][[0, -1]].tolist() == [data["initial"], data["final"]]
+    assert np.ptp(wall["x"]) > 1.2 * np.ptp(wall["x0"])
+    with Image.open(folder / "animation.gif") as animation:
+        assert animation.n_frames == 3
+
+
+def test_a_case_file_sets_the_shape_the_constraints_and_the_optimiser(tmp_path):
+    tables = (
+        '[design]\nshape = "Fourier"\nmodes = 3\nfixed = "x > 0.5"\n'
+        '[optimizer]\ntype = "sgd"\nlearning_rate = 5\nsteps = 2\n'
+        "[constraints]\nvolume = 0.007\ncentroid = false\nbounds = { x = [-inf, 0.255] }\n"
+    )
+    (tmp_path / "case.toml").write_text(CHANNEL + tables + LIFT, encoding="utf-8")
+    result = adjoint.load_case(tmp_path / "case.toml", cells=support.CELLS).optimize()
+    assert (result.steps, result.parameters.shape) == (2, (7,))
+    assert list(result.history)[-2:] == ["volume", "lift"]
+    assert result.history["volume"][-1] == pytest.approx(0.007, rel=1e-9)
+    assert np.ptp(result.history["lift"]) < 1e-9
+    before, after = (np.asarray(mesh.points) for mesh in (result.shape.mesh, result.mesh))
+    assert after[result.mesh.patch_points("cylinder"), 0].max() == pytest.approx(0.255)
+    np.testing.assert_array_equal(after[before[:, 0] > 0.5], before[before[:, 0] > 0.5])
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ('[design]\nshape = "free-form"\nbox = [[1, 0], [2, 1]]', "design: The deformation box"),
+        ('[design]\npatches = ["hull"]', "design: The mesh has no patch 'hull'"),
+        ("[design]\nmodes = 3", "shape 'free-wall' does not take the key 'modes'"),
+        ('[design]\nfixed = "q > 1"', "design.fixed"),
+        ("[constraints]\nbounds = { x = [0.19, 0.21], y = [0.19, 0.21] }", "contradict each other"),
+        ("[constraints]\nbounds = { x = [1] }", "constraints.bounds.x"),
+        ("[constraints]\ncentroid = [1, 2, 3]", "must have 2 components"),
+        ("[constraints]\nvolume = -1", "must be positive"),
+        ("[optimizer]\nlearning_rate = 1", "type 'lbfgs' does not take the key 'learning_rate'"),
+        (LIFT.replace("cylinder", "wing"), "constraints.flow.lift: The mesh has no patch 'wing'"),
+    ],
+)
+def test_a_slip_is_refused_before_the_first_solve(run, tables, message):
+    result = run("optimize", case_text=CHANNEL + tables)
+    assert (result.exit_code, "residual" in result.stderr) == (2, False)
+    assert message in result.stderr

@@ -1,0 +1,52 @@
+"""The built-in optimisations reach what is known of their optima."""
+
+import numpy as np
+import pytest
+
+import adjoint
+import jaxfv
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_least_drag_body_in_stokes_flow_has_a_uniform_wall_shear():
+    """Pironneau's condition, away from the last twentieth of the length at each tip."""
+
+    def spread(flow):
+        wall = flow.boundary("body")
+        normal, x = wall.area_vector / wall.area[:, None], np.abs(wall.position[:, 0])
+        shear = (
+            np.abs(wall.force[:, 0] * normal[:, 1] - wall.force[:, 1] * normal[:, 0]) / wall.area
+        )
+        shear = shear[x < 0.9 * x.max()]
+        return np.abs(shear / shear.mean() - 1).max()
+
+    case = adjoint.load_case("stokes-body", cells=3_000)
+    result = case.optimize()
+    print(result, spread(result.flow))
+    assert result.status == "converged"
+    assert spread(result.flow) < 0.05 < 0.3 < spread(case.solve())
+
+
+def test_the_submerged_cylinder_loses_a_fifth_of_its_drag_and_a_finer_mesh_agrees():
+    """At a quarter of the full size. benchmarks/optimization.py does the same at 13,000 cells."""
+    case = adjoint.load_case("submerged-cylinder", cells=3_300)
+    result = case.optimize(steps=6)
+    assert result.final < 0.78 * result.initial
+    assert abs(result.volume_change) < 1e-6
+
+    fine = jaxfv.load_problem("submerged-cylinder", cells=13_000)
+    points = result.shape.transferred(result.parameters, fine.mesh)
+    drag = case.objective(jaxfv.solve(fine.with_points(points), initial=result.flow))
+    print(result, drag)
+    assert abs(drag / 2.267 - result.final / result.initial) < 0.01  # 2.267 is interFoam's
+
+
+def test_the_bent_duct_takes_a_short_cut_and_loses_less_than_a_straight_one():
+    """Poiseuille's flow loses 12 mu L / h^3 over the middle line's length L."""
+    result = adjoint.load_case("bent-duct", cells=1_000).optimize(steps=8)
+    print(result)
+    assert result.final < 12 * 0.01 * (6 + np.pi / 2) < result.initial
+    legs = result.mesh.patch_points("legs", "inlet", "outlet")
+    np.testing.assert_array_equal(result.mesh.points[legs], result.shape.mesh.points[legs])
+    assert abs(result.volume_change) < 1e-6
