@@ -47,7 +47,8 @@ def cost(case: str = "submerged-cylinder", cells: int = 13_000, refined: int = 0
         before = float(fine.objective(fine.solve()))
         after = float(fine.objective(jaxfv.solve(moved, initial=result.flow)))
         print(
-            f"on {moved.mesh.n_cells:,} cells: {before:.6g} to {after:.6g}, {after / before - 1:.2%}"
+            f"on {moved.mesh.n_cells:,} cells: {before:.6g} to {after:.6g}",
+            f"{after / before - 1:.2%}",
         )
 
 

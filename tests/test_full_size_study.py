@@ -16,10 +16,11 @@ def test_the_variants_are_near_the_exact_adjoint_under_the_free_surface(tmp_path
     assert coarse["differences"] == {"places": 21, "error": pytest.approx(0, abs=1e-6)}
     assert coarse["methods"]["e3"]["error"] < 0.05
     assert fine["methods"]["e3"]["error"] < 0.03
-    assert coarse["methods"]["e4"]["error"] < coarse["methods"]["e3"]["error"] / 2
-    # Between these sizes the fields approach AD's, but of the sensitivities only E1's does.
+    for data in coarse, fine:
+        assert data["methods"]["e4"]["error"] < data["methods"]["e3"]["error"] / 2
     for name, method in fine["methods"].items():
-        for field in "velocity", "pressure":
+        assert method["error"] < 0.6 * coarse["methods"][name]["error"]
+        for field in "velocity", "pressure", "concentration":
             assert method["field_errors"][field] < coarse["methods"][name]["field_errors"][field]
 
 

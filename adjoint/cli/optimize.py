@@ -1,5 +1,6 @@
 """`jaxfv optimize`."""
 
+import shutil
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +24,7 @@ from adjoint.cli.common import (
 from adjoint.cli.gradient import Method, load_design_case
 from adjoint.cli.solve import report_flow
 from adjoint.optimization.result import COLUMNS, gain
-from jaxfv.io.files import write_csv
+from jaxfv.io.files import atomically, write_csv
 
 
 def optimize(
@@ -49,6 +50,9 @@ def optimize(
         checkpoint = report.file(folder / "checkpoint.npz")
         changes: dict[str, Any] = {"steps": steps, "method": method and method.value}
         status(f"{'Resuming' if resume else 'Optimising'} {loaded.name}")
+        if checkpoint.is_file() and not resume:  # a forgotten --resume must not cost the run
+            with atomically(folder / "checkpoint-previous.npz") as temporary:
+                shutil.copyfile(checkpoint, temporary)
         try:
             result = loaded.optimize(
                 checkpoint=checkpoint,
