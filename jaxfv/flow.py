@@ -1,5 +1,6 @@
 """A solved flow, and what can be read from it. All of it is differentiable."""
 
+from numbers import Integral
 from typing import Any
 
 import equinox as eqx
@@ -15,7 +16,9 @@ from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.hydrostatics import potential
 from jaxfv.equations.state import Layout, State
 from jaxfv.equations.transport import diffusive_flux
+from jaxfv.errors import InputError
 from jaxfv.mesh import Mesh
+from jaxfv.probes import elevation_at, values_at
 from jaxfv.problem import Local, Problem
 from jaxfv.quantities import is_traced, vector
 from jaxfv.solvers.implicit import UNUSED
@@ -39,6 +42,12 @@ class BoundaryValues(eqx.Module):
     @property
     def area(self) -> Array:
         return jnp.linalg.norm(self.area_vector, axis=-1)
+
+    @property
+    def shear(self) -> Array:
+        """The force's part along the face, per area. Shape (faces, dim)."""
+        normal, traction = (each / self.area[..., None] for each in (self.area_vector, self.force))
+        return traction - normal * jnp.sum(traction * normal, axis=-1, keepdims=True)
 
 
 class Flow(eqx.Module):
@@ -139,6 +148,29 @@ class Flow(eqx.Module):
     def flux(self, *patches: str) -> Array:
         """The volume that leaves through these patches per time."""
         return self.boundary(*patches).flux.sum()
+
+    def at(self, positions: Any) -> Local:
+        """The flow at one position, or at many, shape (..., dim). They may lie on the boundary.
+
+        It is continuous in the positions and in the mesh's points, and linear in pieces.
+        """
+        return values_at(self.problem, self.state, positions)
+
+    def along(self, start: Any, end: Any, samples: int = 101) -> Local:
+        """The flow at evenly spaced positions on a straight line, with both its ends."""
+        if not isinstance(samples, Integral) or samples < 2:
+            raise InputError(f"`samples` must be a whole number from 2, not {samples!r}.")
+        ends = (vector(each, self.mesh.dimension, "An end of the line") for each in (start, end))
+        return self.at(jnp.linspace(next(ends), next(ends), samples))
+
+    def elevation(self, positions: Any) -> Array:
+        """The free surface's height above the still level, where the concentration is 1/2.
+
+        Args:
+            positions: on the still level, without the coordinate along which gravity mostly acts:
+                numbers in 2D, and pairs in 3D. Of several surfaces there, the highest counts.
+        """
+        return elevation_at(self.problem, self.state, positions)
 
     def __repr__(self) -> str:
         title = f"Flow on {self.mesh.n_cells:,} cells in {self.mesh.dimension}D"
