@@ -105,7 +105,7 @@ def _on_nodes(
     face, point = connectivity.edge_face, connectivity.edge_start
     arm = points[point] - geometry.face_centre[face]
     extrapolated = on_faces[face] + dot(linear(geometry, jnp.hstack(slopes))[face], arm)
-    outer = face >= geometry.n_interior
+    outer = jnp.asarray(face) >= geometry.n_interior
     counts = outer | (segment_sum(1 * outer, point, len(points)) == 0)[point]
     weight = counts / jnp.sqrt(dot(arm, arm))
     weight /= segment_sum(weight, point, len(points))[point]

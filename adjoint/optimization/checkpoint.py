@@ -1,7 +1,7 @@
 """The state of an optimisation, and the file that keeps it.
 
 The file is NumPy's .npz, of plain arrays and text. Format 1 holds `format`, the fields of a
-`Checkpoint` by their names, and for each dictionary or list an entry "field/key" for each item.
+`Checkpoint` by their names, and for a dictionary "field/names", "field/0", "field/1" and so on.
 """
 
 import os
@@ -11,7 +11,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from adjoint.shape.wall import Floats
@@ -35,7 +38,7 @@ class Checkpoint:
         first_slope: the norm of the first gradient that it saw.
         best: the step of the lowest objective that meets the constraints.
         states: the packed flows of the last and of the best step.
-        optimizer: the leaves of its state, in order.
+        optimizer: the leaves of its state, by their paths.
     """
 
     case: dict[str, NDArray[Any]]
@@ -82,6 +85,32 @@ def is_same(stored: Any, found: Any) -> bool:
         return np.array_equal(stored, found)
     size = np.abs(stored[np.isfinite(stored)]).max(initial=0)
     return np.allclose(stored, found, rtol=0, atol=_SAME * size, equal_nan=True)
+
+
+def stored_leaves(tree: Any) -> dict[str, NDArray[Any]]:
+    """A pytree's leaves by their paths, in types that NumPy can store."""
+
+    def plain(leaf: Array) -> Array:
+        if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+            return jax.random.key_data(leaf)
+        return leaf.astype(float) if leaf.dtype.kind == "V" else leaf  # as bfloat16
+
+    pairs = jax.tree.leaves_with_path(tree)
+    return {
+        jax.tree_util.keystr(path): np.asarray(plain(jnp.asarray(leaf))) for path, leaf in pairs
+    }
+
+
+def restored_leaves(stored: dict[str, NDArray[Any]], like: Any) -> Any:
+    """The inverse of `stored_leaves`, given a pytree of the same form."""
+
+    def restored(path: Any, example: Any) -> Array:
+        leaf, example = jnp.asarray(stored[jax.tree_util.keystr(path)]), jnp.asarray(example)
+        if jnp.issubdtype(example.dtype, jax.dtypes.prng_key):
+            return jax.random.wrap_key_data(leaf, impl=jax.random.key_impl(example))
+        return leaf.astype(example.dtype) if example.dtype.kind == "V" else leaf
+
+    return jax.tree.map_with_path(restored, like)
 
 
 def _entries(name: str, parts: dict[str, Any]) -> dict[str, Any]:

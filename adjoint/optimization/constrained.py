@@ -49,7 +49,7 @@ class Constrained:
             x,
             lambda x: limits.check(shape.mesh.with_points(shape.points_at(x))),
         )
-        normals = pseudo_inverse(self._held.rows(x) / self._held.typical[:, None]).T
+        normals = pseudo_inverse(self._held.rows(x) / self._held.sizes[:, None]).T
         self._moves = jnp.stack([shape.points_at(each) - shape.mesh.points for each in normals])
         self._projected = jax.jit(self._project)
 
@@ -61,7 +61,7 @@ class Constrained:
     def _project(self, points: Array, moves: Array) -> tuple[Array, Array]:
         def errors(amounts: Array) -> Array:
             values = self._held.of_points(points + jnp.tensordot(amounts, moves, 1))
-            return (values - self._held.targets) / self._held.typical
+            return (values - self._held.targets) / self._held.sizes
 
         def linear_solve(function: Callable[[Array], Array], at: Array, right: Array) -> Array:
             return jnp.linalg.pinv(jax.jacfwd(function)(at), rtol=DEPENDENT) @ right

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import jax
 import numpy as np
 
 from adjoint.arguments import objective_value
@@ -15,6 +16,7 @@ from adjoint.shape.shape import Shape
 from adjoint.shape.validity import MeshLimits
 from adjoint.shape.wall import Floats
 from jaxfv import Flow, Mesh, Newton, Problem, solve
+from jaxfv.equations.state import pack
 from jaxfv.quantities import scalar
 from jaxfv.solvers.settings import Solver
 
@@ -81,6 +83,13 @@ class Designs:
             solved.gradients[quantity] = self._shape.pulled_back(by_points)
         return solved.gradients[quantity]
 
+    def size(self, x: Floats, quantity: int) -> float:
+        """That of the terms which make the quantity, and may cancel: |f| + sum |u df/du|."""
+        flow, function = self.flow(x), self._quantities[quantity]
+        by_state = jax.grad(lambda state: objective_value(function, replace(flow, state=state)))
+        terms = np.abs(pack(by_state(flow.state)) * pack(flow.state)).sum()
+        return abs(self.value(x, quantity)) + float(terms)
+
     def barrier(self, x: Floats) -> tuple[float, Floats]:
         """The barrier before the mesh's limits, and its gradient."""
         value, by_points = self.limits.barrier(self.flow(x).mesh)
@@ -118,10 +127,13 @@ class FlowEqualities:
 
     def __init__(self, designs: Designs, names: list[str], targets: Floats) -> None:
         self._designs, self._quantities = designs, range(1, 1 + len(names))
-        self.names, self.targets, self.typical = names, targets, np.abs(targets)
+        self.names, self.targets = names, targets
 
     def values(self, x: Floats) -> Floats:
         return np.array([self._designs.value(x, each) for each in self._quantities])
+
+    def typical(self, x: Floats) -> Floats:
+        return np.array([self._designs.size(x, each) for each in self._quantities])
 
     def rows(self, x: Floats) -> Floats:
         return np.array([self._designs.gradient(x, each) for each in self._quantities])

@@ -11,6 +11,7 @@ from jax import Array
 from adjoint.optimization.constraints import Centroid, Constraint, Volume, distinct
 from adjoint.shape.shape import Shape
 from adjoint.shape.wall import DesignWall, Floats
+from jaxfv import InputError
 from jaxfv.mesh.geometry import measure
 from jaxfv.mesh.topology import Connectivity
 from jaxfv.quantities import positive, vector
@@ -50,6 +51,11 @@ class GeometricEqualities:
             if not isinstance(each, Volume | Centroid):
                 continue
             wall = shape.wall if each.patches is None else DesignWall(shape.mesh, each.patches)
+            if each.patches is not None and not wall.is_closed:
+                raise InputError(
+                    f"{type(each).__name__}'s patches, {', '.join(map(repr, wall.patches))}, "
+                    "enclose nothing: they meet another. Name all of a body's, or leave them out."
+                )
             enclosure = Enclosure(wall)
             original = np.asarray(enclosure(shape.mesh.points)).tolist()
             if isinstance(each, Volume):
@@ -64,7 +70,7 @@ class GeometricEqualities:
                 names += [f"centroid_{axis}" for axis in "xyz"[:dimension]]
                 targets += vector(position, dimension, "The centroid").tolist()
                 typical += [wall.size] * dimension
-        self.names, self.targets, self.typical = (
+        self.names, self.targets, self.sizes = (
             distinct(names),
             np.array(targets),
             np.array(typical),
@@ -76,6 +82,9 @@ class GeometricEqualities:
 
     def values(self, x: Floats) -> Floats:
         return np.asarray(self.of_points(self._shape.points_at(x)))
+
+    def typical(self, x: Floats) -> Floats:
+        return self.sizes
 
     def rows(self, x: Floats) -> Floats:
         points = self._shape.points_at(x)

@@ -49,7 +49,12 @@ class Limits:
         rows = [self._sign[each] * self._row(self._quantity[each]) for each in which]
         return np.reshape(rows, (-1, self._shape.unit.size))
 
-    def name(self, index: int) -> str:
+    def names(self, which: Indices | None = None) -> list[str]:
+        """What these bounds, or all, are on. Each name comes once."""
+        indices = range(len(self.ends)) if which is None else which
+        return list(dict.fromkeys(map(self._name, indices)))
+
+    def _name(self, index: int) -> str:
         quantity, side = self._quantity[index], "lower" if self._sign[index] > 0 else "upper"
         axis = "xyz"[quantity % self._shape.mesh.dimension]
         return f"the {side} bound on {axis if quantity < self._on_wall else 'the parameters'}"

@@ -66,7 +66,8 @@ def optimize(
             norm 1 moves the wall by about its size, and the first gradient has the norm 0.1.
         steps: the most in all, with those before a checkpoint.
         tolerance: the run has converged when the gradient along the constraints has fallen by this,
-            or when ten steps have changed the objective by less than this share of its gain.
+            or when ten steps have changed the objective by less than this share of its gain
+            and the gradient is below a tenth of the first.
         method: "ad" for exact gradients, or what `adjoint.continuous` takes as `mwi`.
         initial: a flow to start the first solve from, or a function that gives one if it is needed.
         solver: the flow's settings.
@@ -86,6 +87,8 @@ def optimize(
         check_objective(function)
         if variant is not None:
             check_covered(problem, function, shape.patches)
+    if isinstance(optimizer, optax.MultiSteps):
+        optimizer = optimizer.gradient_transformation()
     _check_settings(optimizer, steps, tolerance, checkpoint, resume)
 
     def first_flow() -> Flow:

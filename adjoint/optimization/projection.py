@@ -17,7 +17,7 @@ from jaxfv.mesh.ragged import Indices
 
 Refusal = InputError, ConvergenceError  # what is raised by a design that cannot be had
 
-_INSENSITIVE = 1e-6  # a gradient below this share of its quantity's size is not scaled up further
+_INSENSITIVE = 1e-6  # a gradient below this share of its quantity's size is noise
 _TOUCHING = 1e-10  # a bound's slack that counts as none
 _ITERATIONS = 15  # of Broyden's method
 _LOOK_AHEAD = 3.0  # gradients: about the way to an optimum, where the first gradient is 0.1
@@ -25,14 +25,16 @@ _STRIDE, _SHORTEST_STRIDE, _STRIDES = 0.3, 1e-3, 40  # on the way to a first fea
 
 
 class Equalities(Protocol):
-    """Quantities that are held at their targets. `typical` is each one's size."""
+    """Quantities that are held at their targets."""
 
     names: list[str]
     targets: Floats
-    typical: Floats
     tolerance: float
 
     def values(self, x: Floats) -> Floats: ...
+
+    def typical(self, x: Floats) -> Floats:
+        """The size of the terms that each is made of."""
 
     def rows(self, x: Floats) -> Floats:
         """Their gradients, (quantities, len(x))."""
@@ -54,11 +56,12 @@ class Projection:
     def __init__(self, groups: Sequence[Equalities], limits: Limits, base: Floats) -> None:
         self._groups = [group for group in groups if group.names]
         self._limits, self._base, self._slack = limits, base, limits.slack(base)
-        norms = (np.linalg.norm(group.rows(base), axis=1) for group in self._groups)
-        self._units = [
-            np.maximum(norm, _INSENSITIVE * group.typical) + np.finfo(float).tiny
-            for group, norm in zip(self._groups, norms, strict=True)
-        ]
+        # A quantity that the shape cannot change has only noise for a gradient, which is dropped.
+        self._units, self._responds = [], []
+        for group in self._groups:
+            norm, size = np.linalg.norm(group.rows(base), axis=1), group.typical(base)
+            self._responds.append(norm > _INSENSITIVE * size)
+            self._units.append(np.where(self._responds[-1], norm, size + np.finfo(float).tiny))
         self._rows = self._rows_at(base)
         self._errors = [self._error(level, base) for level in range(len(self._groups))]
 
@@ -75,7 +78,7 @@ class Projection:
             for name, error in zip(group.names, errors, strict=True)
             if abs(error) > 10 * group.tolerance
         ]
-        return names + self._bounds(np.flatnonzero(self._slack < -10 * _TOUCHING))
+        return names + self._limits.names(np.flatnonzero(self._slack < -10 * _TOUCHING))
 
     def __call__(self, y: Floats, left: float = 0.0) -> Projected:
         """The design near y at which only the share `left` of the base's errors is left."""
@@ -147,11 +150,9 @@ class Projection:
         return (group.values(x) - group.targets) / self._units[level]
 
     def _rows_at(self, x: Floats) -> Floats:
-        pairs = zip(self._groups, self._units, strict=True)
-        return np.vstack([np.empty((0, len(x))), *(g.rows(x) / unit[:, None] for g, unit in pairs)])
-
-    def _bounds(self, which: Indices) -> list[str]:
-        return list(dict.fromkeys(map(self._limits.name, which)))
+        parts = zip(self._groups, self._units, self._responds, strict=True)
+        rows = (group.rows(x) * (responds / unit)[:, None] for group, unit, responds in parts)
+        return np.vstack([np.empty((0, len(x))), *rows])
 
     def _contradiction(self, equalities: Indices, bounds: Indices) -> InputError:
         held = [
@@ -159,7 +160,7 @@ class Projection:
             for group in self._groups
             for name, target in zip(group.names, group.targets, strict=True)
         ]
-        names = [held[each] for each in equalities] + self._bounds(bounds)
+        names = [held[each] for each in equalities] + self._limits.names(bounds)
         fault = "contradict each other" if len(names) > 1 else "contradict the shape's freedom"
         return InputError(
             f"The constraints {fault}: no design of this shape meets {' and '.join(names)}. "

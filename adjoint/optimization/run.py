@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from adjoint.continuous_adjoint import VARIANTS
 from adjoint.hand_derived.mwi import Variant
 from adjoint.objectives import Objective
-from adjoint.optimization.checkpoint import Checkpoint, is_same
+from adjoint.optimization.checkpoint import Checkpoint, is_same, restored_leaves, stored_leaves
 from adjoint.optimization.constraints import Constraint, Equality, distinct
 from adjoint.optimization.designs import Designs, FlowEqualities, given_targets
 from adjoint.optimization.geometric import GeometricEqualities
@@ -28,6 +27,8 @@ from jaxfv.mesh.quality import non_orthogonality
 from jaxfv.solvers.settings import Solver
 
 _FIRST_STEP = 0.1  # the norm of the first gradient that the optimiser sees
+_SUSPECT = 10.0  # times the first gradient
+_SETTLED = 0.1  # of the first gradient: above it, an objective that stands still has only stalled
 _NOISE = 1e-9  # of a held quantity's size: progress shows what is below this as 0
 _NO_FREEDOM = 1e-9  # if less than this share of the gradient lies along the constraints, none does
 
@@ -100,20 +101,23 @@ class Run:
         held = {
             name: row[name] if abs(row[name]) > _NOISE * size else 0.0
             for group in self._groups
-            for name, size in zip(group.names, group.typical, strict=True)
+            for name, size in zip(group.names, group.typical(self._path[-1]), strict=True)
         }
         return DesignStep(self.steps, row["objective"], row["gradient"], held)
 
     def has_settled(self, steps: int, share: float) -> bool:
         """Whether the last steps have changed the objective by less than a share of its gain."""
         values = [row["objective"] for row in self._rows if not np.isnan(row["gradient"])]
-        return bool(np.ptp(values[-1 - steps :]) < share * (values[0] - values[-1]))
+        still = np.ptp(values[-1 - steps :]) < share * (values[0] - values[-1])
+        return bool(still) and self._rows[-1]["gradient"] < _SETTLED
 
     def result(self, status: Status, reason: str) -> Optimization:
         unit, (best, flow) = self._shape.unit, self._best
         designs = np.reshape(self._path, (-1, *unit.shape)) * unit
         if (where := self._designs.limits.tightest(flow.mesh)) is not None:
-            reason += f" The cells at {where} are near their limits, and hold the shape back there."
+            reason += f" The cells at {where} are near their limits."
+        if self._rows[best]["gradient"] > _SUSPECT:
+            reason += " A gradient that grows so may come from the mesh: confirm on a finer one."
         return Optimization(self._shape, flow, status, reason, self._history, designs, best)
 
     def save(self, path: FilePath) -> None:
@@ -128,7 +132,7 @@ class Run:
             self._first_slope,
             best,
             states,
-            {str(i): np.asarray(leaf) for i, leaf in enumerate(jax.tree.leaves(self._state))},
+            stored_leaves(self._state),
         ).write(path)
 
     def resume(self, path: FilePath) -> None:
@@ -166,8 +170,7 @@ class Run:
         value = self._designs.value(self._path[-1])
         require(is_same(self._rows[-1]["objective"], value), "another objective")
         require(self._projection().is_met, "other constraints")
-        leaves = [jnp.asarray(leaf) for leaf in stored.optimizer.values()]
-        self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)
+        self._state = restored_leaves(stored.optimizer, self._state)
         self._weight, self._first_slope = stored.weight, stored.first_slope
         self._best = stored.best, best
         self._settle()
@@ -192,15 +195,16 @@ class Run:
         """Each key completes the sentence "it has ..."."""
         shape, groups = self._shape, self._groups
         wiggle = np.cos(np.arange(shape.unit.size)) / shape.unit.size
-        leaves = jax.tree.leaves(self._state)
+        leaves = stored_leaves(self._state)
         return {
             "another mesh": np.asarray(shape.mesh.points),
             "another shape": np.asarray(shape.points_at(wiggle) - shape.mesh.points),
             "other constraints": np.array([name for each in groups for name in each.names], str),
             "other values of its constraints": np.concatenate([each.targets for each in groups]),
             "other bounds": self._limits.ends,
+            "bounds on other things": np.array(self._limits.names(), str),
             "gradients by another method": np.array(name_of(self._variant)),
-            "another optimiser": np.array([np.size(leaf) for leaf in leaves], float),
+            "another optimiser": np.array([f"{k} {v.shape}" for k, v in leaves.items()], str),
         }
 
     def _hold(self, targets: Floats) -> None:

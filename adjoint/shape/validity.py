@@ -1,6 +1,5 @@
 """How far a mesh may be deformed."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,14 +9,18 @@ from jax import Array
 
 from adjoint.shape.wall import DesignWall, Floats
 from jaxfv import InputError, Mesh
+from jaxfv.equations.discretisation import EXTRAPOLATION_REACH
 from jaxfv.errors import place
-from jaxfv.mesh.geometry import measure
+from jaxfv.mesh.geometry import Geometry, measure
 from jaxfv.mesh.outlines import corners_of
 from jaxfv.mesh.simplices import crossings
 from jaxfv.mesh.topology import Connectivity
-from jaxfv.tensors import dot
+from jaxfv.schemes.gradient import Reconstruction
+from jaxfv.tensors import along, dot, outer, times
 
 _SHRUNK = 1e-3  # of a cell's original volume
+_DISTORTED = 1 / 3  # the mean ratio of a cell's deformation: in 2D, a stretch of about six
+_LINED_UP = 0.1  # of the original spread of a cell's neighbours
 _COSINE = np.cos(np.radians(75))  # of a face's non-orthogonality; or half its original one if less
 _COLLAPSED = 0.02  # of a face's or a corner's original share in its cell
 _FLAT = 1e-3  # a corner that spans less of its cell than this, as at a hanging node, has no limit
@@ -25,6 +28,8 @@ _CLOSE = 0.25  # the margin below which the barrier rises
 
 _FATES = (
     f"The cell at {{}} would turn inside out, or shrink below {_SHRUNK:g} of its size.",
+    "The cell at {} would be too distorted.",
+    "The neighbours of the cell at {} would line up, and give it no pressure gradient.",
     "The face at {} would be too far from orthogonal.",
     "The face at {} would collapse.",
     "The corner at {} would collapse, or its cell would no longer be convex.",
@@ -36,6 +41,7 @@ class _Measures(NamedTuple):
     cosine: Array  # (faces,) between the normal and the line that joins the cells
     face_share: Array  # (faces,) S.d over the volume of its cells
     corner_share: Array  # (corners,) in 2D: the parallelogram of its edges, over its cell's area
+    spread: Array  # (cells,) the determinant that the pressure's gradient is divided by
 
 
 class MeshLimits:
@@ -49,11 +55,11 @@ class MeshLimits:
         self._wall = topology.boundary.take(topology.patch_faces(*wall.patches))
         self._crossed = len(self._crossings(mesh))
         corners = corners_of(topology) if mesh.dimension == 2 else np.empty((4, 0), int)
-        original = _measures(mesh.points, topology.connectivity, corners, mesh.n_cells)
+        original = _measures(mesh.geometry(), mesh.points, corners)
         limited = np.asarray(original.corner_share) > _FLAT
         original = original._replace(corner_share=original.corner_share[limited])
         self._corners = corners[:, limited]
-        self._arguments = original, topology.connectivity, self._corners
+        self._arguments = mesh.geometry(), original, topology.connectivity, self._corners
 
     def check(self, mesh: Mesh) -> None:
         """Raise an `InputError` that says which limit the mesh breaks, and where."""
@@ -80,40 +86,58 @@ class MeshLimits:
 
     def _place(self, mesh: Mesh, kind: int, index: Any) -> str:
         geometry = mesh.geometry()
-        places = geometry.centre, geometry.face_centre, geometry.face_centre
+        places = [geometry.centre] * 3 + [geometry.face_centre] * 2
         return place((*places, np.asarray(mesh.points)[self._corners[1]])[kind][index])
 
     def _crossings(self, mesh: Mesh) -> Floats:
         return crossings(np.asarray(mesh.points), self._wall, mesh.topology.boundary)
 
 
-@partial(jax.jit, static_argnums=3)
-def _measures(points: Array, connectivity: Connectivity, corners: Array, n_cells: int) -> _Measures:
-    geometry = measure(points, connectivity, n_cells)
+@jax.jit
+def _measures(geometry: Geometry, points: Array, corners: Array) -> _Measures:
     volume, span = geometry.volume, geometry.span
     across = dot(geometry.area_vector, span)
     before, corner, after, cell = corners
     back, ahead = points[before] - points[corner], points[after] - points[corner]
+    reach = along(geometry.on_boundary(span), geometry.on_boundary(geometry.normal))
+    extrapolation = Reconstruction(geometry, EXTRAPOLATION_REACH * reach).inverse_metric
     return _Measures(
         volume,
         across / (geometry.area * jnp.sqrt(dot(span, span))),
         across / (geometry.at_owner(volume) + geometry.at_neighbour(volume)),
         (ahead[:, 0] * back[:, 1] - ahead[:, 1] * back[:, 0]) / volume[cell],
+        1 / jnp.linalg.det(times(volume, extrapolation)),
     )
+
+
+def _likeness(original: Geometry, now: Geometry) -> Array:
+    """The mean ratio of each cell's deformation F: 1 if it only turns or grows, and 0 if flat."""
+    from_owner, from_neighbour = now.lever, now.span - now.lever
+    sums = (outer(arm, original.area_vector) for arm in (from_owner, from_neighbour))
+    deformation, dimension = times(1 / original.volume, original.to_cells(*sums)), now.span.shape[1]
+    size = jnp.linalg.det(deformation) ** (2 / dimension)
+    return dimension * size / jnp.sum(deformation**2, axis=(1, 2))
 
 
 @jax.jit
 def _margins(
-    points: Array, original: _Measures, connectivity: Connectivity, corners: Array
-) -> _Measures:
-    now = _measures(points, connectivity, corners, len(original.volume))
-    least = jnp.minimum(_COSINE, original.cosine / 2)
-    return _Measures(
-        1 - jnp.log(now.volume / original.volume) / np.log(_SHRUNK),
-        (now.cosine - least) / (original.cosine - least),
-        (now.face_share / original.face_share - _COLLAPSED) / (1 - _COLLAPSED),
-        (now.corner_share / original.corner_share - _COLLAPSED) / (1 - _COLLAPSED),
-    )
+    points: Array, original: Geometry, was: _Measures, connectivity: Connectivity, corners: Array
+) -> list[Array]:
+    """In the order of `_FATES`."""
+    geometry = measure(points, connectivity, len(was.volume))
+    now, least = _measures(geometry, points, corners), jnp.minimum(_COSINE, was.cosine / 2)
+
+    def above(share: Array, limit: float) -> Array:
+        return (share - limit) / (1 - limit)
+
+    return [
+        1 - jnp.log(now.volume / was.volume) / np.log(_SHRUNK),
+        above(_likeness(original, geometry), _DISTORTED),
+        above(now.spread / was.spread, _LINED_UP),
+        (now.cosine - least) / (was.cosine - least),
+        above(now.face_share / was.face_share, _COLLAPSED),
+        above(now.corner_share / was.corner_share, _COLLAPSED),
+    ]
 
 
 @jax.jit

@@ -1,6 +1,6 @@
 """A design wall as a surface: its faces, its points and their normals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ _FADE = 0.5  # a move fades out over this share of the longest way to a point th
 
 def patch_names(patches: Patches) -> tuple[str, ...]:
     """One name or several, as a tuple."""
+    if not isinstance(patches, Iterable):
+        raise InputError(f"Give a patch's name or a list of names, not {patches!r}.")
     return (patches,) if isinstance(patches, str) else tuple(patches)
 
 

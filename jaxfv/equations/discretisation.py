@@ -25,7 +25,7 @@ from jaxfv.tensors import along, dot, times
 
 # The pressure is extrapolated to walls and inlets. A trace of the zero-gradient condition is kept
 # for corner cells, whose interior faces are too few to fix a gradient.
-_EXTRAPOLATION_REACH = 1e-2
+EXTRAPOLATION_REACH = 1e-2
 # The upwind switch and |flux| are rounded over this share of the flux U |S|.
 _SWITCH_WIDTH = 1e-3
 
@@ -196,7 +196,7 @@ def _assemble(
         still_concentration=still,
         inflow_concentration=inflow,
         velocity_reconstruction=reconstruction((1 - opening) * (1 - conditions.slip), 1.0),
-        pressure_reconstruction=reconstruction(opening, _EXTRAPOLATION_REACH),
+        pressure_reconstruction=reconstruction(opening, EXTRAPOLATION_REACH),
         concentration_reconstruction=concentration_reconstruction,
         speed=_typical_speed(conditions.velocity, area, fluid.viscosity / fluid.density / length),
         length=length,

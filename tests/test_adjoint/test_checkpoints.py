@@ -41,10 +41,14 @@ def saved(problem, tmp_path_factory):
     "options",
     [
         {},
-        {"optimizer": optax.adam(0.3)},
+        {
+            "optimizer": optax.chain(
+                optax.add_noise(1e-4, 0.5, 0), optax.adam(0.3, mu_dtype="bfloat16")
+            )
+        },
         {"constraints": [adjoint.Equality(LOAD, name='a/b, "c"')]},
     ],
-    ids=["lbfgs", "adam", "held force"],
+    ids=["lbfgs", "random keys and bfloat16", "held force"],
 )
 def test_after_ctrl_c_it_resumes_to_the_very_same_result(problem, tmp_path, options):
     def interrupt(step):
@@ -73,6 +77,11 @@ def test_after_ctrl_c_it_resumes_to_the_very_same_result(problem, tmp_path, opti
         (None, {"constraints": []}, "other constraints"),
         (None, {"constraints": [adjoint.Volume(3.1)]}, "other values of its constraints"),
         (None, {"constraints": [adjoint.Volume(3.2)]}, "other bounds"),
+        (
+            None,
+            {"constraints": [adjoint.Volume(3.2), adjoint.Bounds(x=(-0.1, None))]},
+            "other things",
+        ),
         (None, {"optimizer": optax.adam(0.1)}, "another optimiser"),
         (None, {"method": "e3"}, "another method"),
     ],
@@ -82,6 +91,24 @@ def test_another_cases_checkpoint_is_refused_and_kept(problem, saved, change, op
     with pytest.raises(jaxfv.InputError, match=f"from another case: it has .*{message}"):
         run(change(problem) if change else problem, checkpoint=saved, resume=True, **options)
     assert saved.read_bytes() == before
+
+
+def test_an_optimiser_whose_state_only_has_the_same_size_is_refused(problem, tmp_path):
+    run(problem, optimizer=optax.sgd(1, momentum=0.9), steps=1, checkpoint=tmp_path / "run")
+    with pytest.raises(jaxfv.InputError, match="another optimiser"):
+        run(problem, optimizer=optax.rmsprop(0.01), checkpoint=tmp_path / "run", resume=True)
+
+
+def test_an_optimiser_that_only_stops_moving_has_not_converged(problem):
+    fading = optax.sgd(optax.linear_schedule(0.1, 0, 2))
+    assert run(problem, optimizer=fading, steps=14, tolerance=1e-3).status == "out of steps"
+
+
+def test_an_equality_that_holds_for_every_shape_changes_nothing(problem):
+    always = [lambda flow: flow.flux("right"), lambda flow: flow.flux("right", "left")]
+    held = [adjoint.Volume(), adjoint.Equality(always[0]), adjoint.Equality(always[1], 0)]
+    with_them, without = (run(problem, constraints=each, steps=2) for each in (held, held[:1]))
+    assert with_them.final == pytest.approx(without.final, rel=1e-8)
 
 
 def test_a_missing_damaged_or_newer_file_is_refused(problem, saved, tmp_path):
