@@ -5,6 +5,7 @@ import pytest
 
 import adjoint
 import jaxfv
+from tests import support
 
 pytestmark = pytest.mark.slow
 
@@ -50,3 +51,31 @@ def test_the_bent_duct_takes_a_short_cut_and_loses_less_than_a_straight_one():
     legs = result.mesh.patch_points("legs", "inlet", "outlet")
     np.testing.assert_array_equal(result.mesh.points[legs], result.shape.mesh.points[legs])
     assert abs(result.volume_change) < 1e-6
+
+
+@pytest.mark.parametrize("kind", [adjoint.FreeWall, adjoint.FreeForm])
+def test_on_coarse_triangles_the_optimiser_does_not_run_away(kind):
+    """On a wall of 12 faces, spikes and slivers could drive the discrete drag below zero."""
+
+    def mesh(n):
+        number = np.arange((2 * n + 1) * (n + 1)).reshape(2 * n + 1, n + 1)
+        points = np.asarray(
+            jaxfv.Mesh.box(np.linspace(-3, 3, 2 * n + 1), np.linspace(-1.5, 1.5, n + 1)).points
+        )
+        quads = support.grid_cells(number)
+        quads = quads[(np.abs(points[quads].mean(axis=1)) > (0.5, 0.25)).any(axis=1)]
+        patches = {
+            "inlet": lambda x: x[0] < -2.999,
+            "outlet": lambda x: x[0] > 2.999,
+            "body": lambda x: abs(x[1]) < 1,
+        }
+        return support.triangulated(jaxfv.Mesh.from_cells(points, quads, patches))
+
+    ends = {"inlet": jaxfv.Inlet((1, 0)), "outlet": jaxfv.Outlet(), "unnamed": jaxfv.Slip()}
+    problem = jaxfv.Problem(mesh(12), jaxfv.Fluid(1, 0.2), ends | {"body": jaxfv.Wall()})
+    result = adjoint.optimize(
+        problem, adjoint.Force("body", (1, 0)), kind(problem.mesh, "body"), steps=30
+    )
+    print(result)
+    assert 0.6 * result.initial < result.final < result.initial
+    assert adjoint.PowerLoss()(result.flow) > 0.6 * result.initial  # at a speed of 1

@@ -17,6 +17,7 @@ from jaxfv.equations.residual import pinned_gauge
 from jaxfv.equations.state import pack
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.schemes.convection import ConvectionScheme, carried, convection, deferred
+from jaxfv.schemes.extrapolation import with_deferred_loans
 from jaxfv.schemes.gradient import Field, with_frozen_gradients
 from jaxfv.schemes.source_forms import SourceForm
 from jaxfv.solvers.system import Equations
@@ -115,12 +116,16 @@ def _residual(problem: AdjointProblem, values: Array) -> Array:
 
 
 def _banded(problem: AdjointProblem, values: Array) -> Array:
-    return _balances(problem, values, lambda field: field, pinned_gauge(values))
+    return _balances(
+        with_deferred_loans(problem), values, lambda field: field, pinned_gauge(values)
+    )
 
 
 def _compact(problem: AdjointProblem, values: Array) -> Array:
     problem = replace(problem, flow=replace(problem.flow, model=deferred(problem.flow.model)))
-    return _balances(problem, values, with_frozen_gradients, pinned_gauge(values))
+    return _balances(
+        with_deferred_loans(problem), values, with_frozen_gradients, pinned_gauge(values)
+    )
 
 
 def _inertia(problem: AdjointProblem, values: Array) -> Array:

@@ -17,7 +17,7 @@ from adjoint.optimization.geometric import GeometricEqualities
 from adjoint.optimization.limits import Limits
 from adjoint.optimization.projection import Equalities, Projection, restored
 from adjoint.optimization.result import COLUMNS, DesignStep, Optimization, Status
-from adjoint.optimization.stepping import Neighbourhood
+from adjoint.optimization.stepping import FIRST_GRADIENT, Neighbourhood
 from adjoint.shape.shape import Shape
 from adjoint.shape.wall import Floats
 from jaxfv import ConvergenceError, Flow, InputError, Problem, solve
@@ -26,8 +26,6 @@ from jaxfv.io.files import FilePath
 from jaxfv.mesh.quality import non_orthogonality
 from jaxfv.solvers.settings import Solver
 
-_FIRST_STEP = 0.1  # the norm of the first gradient that the optimiser sees
-_SUSPECT = 10.0  # times the first gradient
 _SETTLED = 0.1  # of the first gradient: above it, an objective that stands still has only stalled
 _NOISE = 1e-9  # of a held quantity's size: progress shows what is below this as 0
 _NO_FREEDOM = 1e-9  # if less than this share of the gradient lies along the constraints, none does
@@ -76,7 +74,7 @@ class Run:
         gradient = self._designs.gradient(first)
         along = self._projection().tangent(gradient)(gradient)
         slope, whole = np.linalg.norm([along, gradient], axis=1)
-        self._weight = float(_FIRST_STEP / slope) if slope > _NO_FREEDOM * whole else 0.0
+        self._weight = float(FIRST_GRADIENT / slope) if slope > _NO_FREEDOM * whole else 0.0
         self._settle()
         self._first_slope = float(np.linalg.norm(self._near.gradient)) or 1.0
         self._best = self.steps, self._designs.flow(first)
@@ -116,8 +114,6 @@ class Run:
         designs = np.reshape(self._path, (-1, *unit.shape)) * unit
         if (where := self._designs.limits.tightest(flow.mesh)) is not None:
             reason += f" The cells at {where} are near their limits."
-        if self._rows[best]["gradient"] > _SUSPECT:
-            reason += " A gradient that grows so may come from the mesh: confirm on a finer one."
         return Optimization(self._shape, flow, status, reason, self._history, designs, best)
 
     def save(self, path: FilePath) -> None:

@@ -12,11 +12,13 @@ from jax import Array
 from adjoint.optimization.designs import Designs
 from adjoint.optimization.projection import Projected, Projection, Refusal
 from adjoint.shape.wall import Floats
+from jaxfv import InputError
 from jaxfv.solvers.host import host_call
 
+FIRST_GRADIENT = 0.1  # the norm of the first gradient that the optimiser sees
+_SUSPECT = 2.0  # times that, on a mesh that is near its limits
 _SHORTEST = 1e-4  # of the wall's size: an obstacle that is closer than this has been reached
-# The barrier's factor, where the objective's first gradient is 0.1. Since the barrier grows without
-# bound, this only sets how close to a limit the mesh comes.
+# The barrier's factor. It grows without bound, so this only sets how near a limit the mesh comes.
 _BARRIER = 1e-4
 
 
@@ -97,11 +99,22 @@ class Neighbourhood:
     def _value_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         if (trial := self._trial(y)) is not None:
             try:
+                self._check_resolved(trial)
                 gradient = self._projection.pulled_back(trial, self._merit_gradient(trial.x))
                 return self._value(y), self._tangent(gradient)
             except Refusal as error:
                 self._trials[y.tobytes()], self._obstacle = None, str(error)
         return np.inf, np.zeros_like(y)
+
+    def _check_resolved(self, trial: Projected) -> None:
+        """An optimiser that feeds on the error of poor cells shows a growing gradient."""
+        gradient = self._projection.pulled_back(trial, self._designs.gradient(trial.x))
+        is_steep = self._weight * _length(self._tangent(gradient)) > _SUSPECT * FIRST_GRADIENT
+        if is_steep and self._designs.barrier(trial.x)[0]:
+            raise InputError(
+                "The gradient would grow as the cells get worse, so the mesh does not resolve this "
+                "shape: confirm the gain on a finer one."
+            )
 
     def _merit_gradient(self, x: Floats) -> Floats:
         return self._weight * self._designs.gradient(x) + _BARRIER * self._designs.barrier(x)[1]

@@ -9,19 +9,17 @@ from jax import Array
 
 from adjoint.shape.wall import DesignWall, Floats
 from jaxfv import InputError, Mesh
-from jaxfv.equations.discretisation import EXTRAPOLATION_REACH
 from jaxfv.errors import place
 from jaxfv.mesh.geometry import Geometry, measure
 from jaxfv.mesh.outlines import corners_of
 from jaxfv.mesh.simplices import crossings
 from jaxfv.mesh.topology import Connectivity
-from jaxfv.schemes.gradient import Reconstruction
-from jaxfv.tensors import along, dot, outer, times
+from jaxfv.tensors import dot, outer, times
 
 _SHRUNK = 1e-3  # of a cell's original volume
 _DISTORTED = 1 / 3  # the mean ratio of a cell's deformation: in 2D, a stretch of about six
-_LINED_UP = 0.1  # of the original spread of a cell's neighbours
-_COSINE = np.cos(np.radians(75))  # of a face's non-orthogonality; or half its original one if less
+_COSINE = np.cos(np.radians(65))  # of the non-orthogonality, beyond which triangles are not safe
+_WORSENED = 0.7  # of the original cosine, for a face that was near that from the start
 _COLLAPSED = 0.02  # of a face's or a corner's original share in its cell
 _FLAT = 1e-3  # a corner that spans less of its cell than this, as at a hanging node, has no limit
 _CLOSE = 0.25  # the margin below which the barrier rises
@@ -29,7 +27,6 @@ _CLOSE = 0.25  # the margin below which the barrier rises
 _FATES = (
     f"The cell at {{}} would turn inside out, or shrink below {_SHRUNK:g} of its size.",
     "The cell at {} would be too distorted.",
-    "The neighbours of the cell at {} would line up, and give it no pressure gradient.",
     "The face at {} would be too far from orthogonal.",
     "The face at {} would collapse.",
     "The corner at {} would collapse, or its cell would no longer be convex.",
@@ -41,7 +38,6 @@ class _Measures(NamedTuple):
     cosine: Array  # (faces,) between the normal and the line that joins the cells
     face_share: Array  # (faces,) S.d over the volume of its cells
     corner_share: Array  # (corners,) in 2D: the parallelogram of its edges, over its cell's area
-    spread: Array  # (cells,) the determinant that the pressure's gradient is divided by
 
 
 class MeshLimits:
@@ -86,7 +82,7 @@ class MeshLimits:
 
     def _place(self, mesh: Mesh, kind: int, index: Any) -> str:
         geometry = mesh.geometry()
-        places = [geometry.centre] * 3 + [geometry.face_centre] * 2
+        places = [geometry.centre] * 2 + [geometry.face_centre] * 2
         return place((*places, np.asarray(mesh.points)[self._corners[1]])[kind][index])
 
     def _crossings(self, mesh: Mesh) -> Floats:
@@ -99,14 +95,11 @@ def _measures(geometry: Geometry, points: Array, corners: Array) -> _Measures:
     across = dot(geometry.area_vector, span)
     before, corner, after, cell = corners
     back, ahead = points[before] - points[corner], points[after] - points[corner]
-    reach = along(geometry.on_boundary(span), geometry.on_boundary(geometry.normal))
-    extrapolation = Reconstruction(geometry, EXTRAPOLATION_REACH * reach).inverse_metric
     return _Measures(
         volume,
         across / (geometry.area * jnp.sqrt(dot(span, span))),
         across / (geometry.at_owner(volume) + geometry.at_neighbour(volume)),
         (ahead[:, 0] * back[:, 1] - ahead[:, 1] * back[:, 0]) / volume[cell],
-        1 / jnp.linalg.det(times(volume, extrapolation)),
     )
 
 
@@ -125,7 +118,7 @@ def _margins(
 ) -> list[Array]:
     """In the order of `_FATES`."""
     geometry = measure(points, connectivity, len(was.volume))
-    now, least = _measures(geometry, points, corners), jnp.minimum(_COSINE, was.cosine / 2)
+    now, least = _measures(geometry, points, corners), jnp.minimum(_COSINE, _WORSENED * was.cosine)
 
     def above(share: Array, limit: float) -> Array:
         return (share - limit) / (1 - limit)
@@ -133,7 +126,6 @@ def _margins(
     return [
         1 - jnp.log(now.volume / was.volume) / np.log(_SHRUNK),
         above(_likeness(original, geometry), _DISTORTED),
-        above(now.spread / was.spread, _LINED_UP),
         (now.cosine - least) / (was.cosine - least),
         above(now.face_share / was.face_share, _COLLAPSED),
         above(now.corner_share / was.corner_share, _COLLAPSED),

@@ -8,21 +8,31 @@ from numpy.typing import NDArray
 
 from jaxfv.cases.ring_mesh import Axis, RingLayout
 from jaxfv.mesh import Mesh
+from jaxfv.mesh.outlines import polygons
 
-# Kühl and Rung's domain. The surface at y = 2.5 is a grid line. It is refined upstream too, where
-# the adjoint's waves run, and stretched towards the outlet so that the flow's waves die before it.
-_SUBMERGED = RingLayout(
-    centre=(0.0, 0.0),
-    radius=0.5,
-    half_width=1.5,
-    wall_aspect=0.6,
-    x=Axis([(-20.5, 18), (-9, 4.6), (-1.5, 1), (1.5, 1), (8, 2.5), (18, 6), (39.5, 50)]),
-    y=Axis(
-        [(-20.5, 70), (-1.5, 1), (1.5, 1), (1.95, 0.62), (2.8, 0.62), (9.5, 30)],
-        knots=[2.5],
-    ),
-    level_above=1.9,
-)
+
+def submerged_layout(depth: float) -> RingLayout:
+    """Kühl and Rung's domain, with a grid line on a surface that is `depth` above the cylinder.
+
+    It is refined upstream too, where the adjoint's waves run, and stretched towards the outlet so
+    that the flow's waves die before it.
+    """
+    trough = max(depth - 0.55, 1.7)
+    return RingLayout(
+        centre=(0.0, 0.0),
+        radius=0.5,
+        half_width=1.5,
+        wall_aspect=0.6,
+        x=Axis([(-20.5, 18), (-9, 4.6), (-1.5, 1), (1.5, 1), (8, 2.5), (18, 6), (39.5, 50)]),
+        y=Axis(
+            [(-20.5, 70), (-1.5, 1), (1.5, 1), (trough, 0.62), (depth + 0.3, 0.62), (9.5, 30)],
+            knots=[depth],
+        ),
+        level_above=trough - 0.05,
+    )
+
+
+_SUBMERGED = submerged_layout(2.5)
 
 # The same with rows that alternate in height across the surface. Where lambda is 1/2, linear and
 # reversed levers agree, so only such a mesh tells the adjoint variants E2 and E3 apart.
@@ -34,9 +44,17 @@ _CHANNEL = RingLayout(
     radius=0.05,
     half_width=0.11,
     wall_aspect=0.5,
-    x=Axis([(0, 1), (0.31, 1), (0.7, 2.2), (2.2, 12)]),
+    x=Axis([(0, 2), (0.09, 1), (0.31, 1), (0.7, 4), (2.2, 20)]),
     y=Axis([(0, 0.7), (0.09, 1), (0.31, 1), (0.41, 0.7)]),
 )
+
+# Their 3D-1Z, seen along the cylinder.
+_CHANNEL_3D = replace(
+    _CHANNEL, centre=(0.5, 0.2), x=Axis([(0, 4), (0.39, 1), (0.61, 1), (1.0, 3), (2.5, 16)])
+)
+_LAYERS_CUBED = 6  # its cells, over the cube of its number of layers
+
+_STEP_COLUMNS = 6  # of the backward step's mesh, for each row
 
 _CENTRED = RingLayout(
     centre=(0.0, 0.0),
@@ -80,6 +98,35 @@ def _towards_walls(cells: int) -> NDArray[np.floating]:
     return uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)
 
 
+def _backward_step(cells: int) -> Mesh:
+    """Gartling's channel behind the step, [0, 30] x [-0.5, 0.5], stretched towards the outlet."""
+    across = 2 * max(round(np.sqrt(cells / _STEP_COLUMNS) / 2), 1)
+    uniform = np.linspace(0, 1, max(round(cells / across), 2) + 1)
+    box = Mesh.box(15 * uniform + 15 * uniform**6, np.linspace(-0.5, 0.5, across + 1))
+    return box.with_patches(
+        {
+            "inlet": lambda at: (at[0] < 1e-9) & (at[1] > 0),
+            "step": lambda at: at[0] < 1e-9,
+            "outlet": lambda at: at[0] > 30 - 1e-9,
+        }
+    )
+
+
+def _channel_3d(cells: int) -> Mesh:
+    """The plane mesh, repeated between the walls "back" at z = 0 and "front" at z = 0.41."""
+    layers = max(round((cells / _LAYERS_CUBED) ** (1 / 3)), 2)
+    plane, z = _CHANNEL_3D.mesh(round(cells / layers)), 0.41 * _towards_walls(layers)
+    points = np.column_stack([np.tile(plane.points, (len(z), 1)), np.repeat(z, len(plane.points))])
+    offsets = len(plane.points) * np.arange(len(z))[:, None, None]
+    quads = polygons(plane.topology).values.reshape(-1, 4) + offsets
+    patches = {"back": quads[0], "front": quads[-1]}
+    for name, faces in plane.topology.patches.items():
+        edges = plane.topology.boundary.take(faces).values.reshape(-1, 2) + offsets
+        patches[name] = np.concatenate([edges[:-1], edges[1:, :, ::-1]], axis=2).reshape(-1, 4)
+    bricks = np.concatenate([quads[:-1], quads[1:]], axis=2).reshape(-1, 8)
+    return Mesh.from_cells(points, bricks, patches)
+
+
 def _unit_square(cells: int) -> Mesh:
     lines = _towards_walls(max(round(np.sqrt(cells)), 2))
     return Mesh.box(lines, lines)
@@ -91,5 +138,7 @@ GENERATORS: dict[str, Callable[[int], Mesh]] = {
     "channel-cylinder": _CHANNEL.mesh,
     "centred-body": _CENTRED.mesh,
     "bent-duct": _bent_duct,
+    "backward-step": _backward_step,
+    "channel-cylinder-3d": _channel_3d,
     "unit-square": _unit_square,
 }

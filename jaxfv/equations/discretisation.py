@@ -20,12 +20,13 @@ from jaxfv.problem import Problem
 from jaxfv.quantities import Given, on_faces
 from jaxfv.scalars import Scalar
 from jaxfv.schemes import Schemes
+from jaxfv.schemes.extrapolation import Borrowing, Loans, loans_of
 from jaxfv.schemes.gradient import Reconstruction
 from jaxfv.tensors import along, dot, times
 
 # The pressure is extrapolated to walls and inlets. A trace of the zero-gradient condition is kept
 # for corner cells, whose interior faces are too few to fix a gradient.
-EXTRAPOLATION_REACH = 1e-2
+_EXTRAPOLATION_REACH = 1e-2
 # The upwind switch and |flux| are rounded over this share of the flux U |S|.
 _SWITCH_WIDTH = 1e-3
 
@@ -100,6 +101,7 @@ def discretise(problem: Problem) -> Discretisation:
             problem.boundaries[name].evaluated(name, (counts[name], dimension), centres[name])
             for name in patches
         ],
+        loans_of(problem.mesh.topology, dimension),
         tuple((span.start, span.stop) for span in patches.values()),
     )
 
@@ -134,11 +136,26 @@ def _centres(geometry: Geometry, faces: slice) -> Array:
 
 
 @jax.jit
-def _reconstruction(geometry: Geometry, given: Array, normal_reach: float) -> Reconstruction:
+def _reconstruction(
+    geometry: Geometry, given: Array, normal_reach: Array | float
+) -> Reconstruction:
     """For a field whose value is `given` on some faces, and its normal gradient on the others."""
     span, normal = geometry.on_boundary(geometry.span), geometry.on_boundary(geometry.normal)
     reach = times(given, span) + times((1 - given) * normal_reach, along(span, normal))
-    return Reconstruction(geometry, reach)
+    return Reconstruction.over(geometry, reach)
+
+
+def pressure_reconstruction(
+    geometry: Geometry, opening: Array, loans: Loans | None
+) -> Reconstruction:
+    """For a pressure that is given on openings, and elsewhere extrapolated."""
+    if loans is None:
+        return _reconstruction(geometry, opening, _EXTRAPOLATION_REACH)
+    borrows = loans.borrows(len(opening))
+    own = _reconstruction(geometry, opening, jnp.maximum(borrows, _EXTRAPOLATION_REACH))
+    across = along(geometry.on_boundary(geometry.span), geometry.on_boundary(geometry.normal))
+    stretch = times(borrows * (1 - opening), across)
+    return Borrowing(own.inverse_metric, own.rest, loans, stretch, is_deferred=False)
 
 
 @partial(jax.jit, static_argnames="ranges")
@@ -149,6 +166,7 @@ def _assemble(
     gravity: Array,
     schemes: Schemes,
     boundaries: list[Boundary],
+    loans: Loans | None,
     ranges: tuple[tuple[int, int], ...],
 ) -> Discretisation:
     normal, area, centre = map(
@@ -196,7 +214,7 @@ def _assemble(
         still_concentration=still,
         inflow_concentration=inflow,
         velocity_reconstruction=reconstruction((1 - opening) * (1 - conditions.slip), 1.0),
-        pressure_reconstruction=reconstruction(opening, EXTRAPOLATION_REACH),
+        pressure_reconstruction=pressure_reconstruction(geometry, opening, loans),
         concentration_reconstruction=concentration_reconstruction,
         speed=_typical_speed(conditions.velocity, area, fluid.viscosity / fluid.density / length),
         length=length,

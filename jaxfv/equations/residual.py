@@ -13,6 +13,7 @@ from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.transport import scalar_source, transport
 from jaxfv.problem import Problem
 from jaxfv.schemes.convection import deferred
+from jaxfv.schemes.extrapolation import with_deferred_loans
 from jaxfv.schemes.gradient import with_frozen_gradients
 
 
@@ -36,7 +37,7 @@ def exact_residual(model: Discretisation, values: Array) -> Array:
 
 def banded_residual(model: Discretisation, values: Array) -> Array:
     """The same, with a closed domain's pressure fixed in one cell: its mean couples them all."""
-    return _with_gauge(model, values, pinned_gauge(values))
+    return _with_gauge(with_deferred_loans(model), values, pinned_gauge(values))
 
 
 def pinned_gauge(values: Array) -> Array:
@@ -56,7 +57,7 @@ def compact_residual(model: Discretisation, values: Array) -> Array:
 
     Derivatives see upwind convection, and constant A^P and cell gradients.
     """
-    model = deferred(model)
+    model = with_deferred_loans(deferred(model))
     state = model.layout.unpack(values)
     fields = with_frozen_gradients(reconstruct(model, state))
     flux = volume_flux(model, fields, jax.lax.stop_gradient(diagonal(model, fields)))

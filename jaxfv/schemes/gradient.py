@@ -64,10 +64,10 @@ class Reconstruction(eqx.Module):
     inverse_metric: Array  # (cells, dim, dim)
     rest: Array  # (boundary faces, dim) d - reach
 
-    def __init__(self, geometry: Geometry, reach: Array) -> None:
-        spans = geometry.with_boundary(geometry.span, reach)
-        self.inverse_metric = inverse(_green_gauss(geometry, spans))
-        self.rest = geometry.on_boundary(geometry.span) - reach
+    @staticmethod
+    def over(geometry: Geometry, reach: Array) -> "Reconstruction":
+        metric = _green_gauss(geometry, geometry.with_boundary(geometry.span, reach))
+        return Reconstruction(inverse(metric), geometry.on_boundary(geometry.span) - reach)
 
     def __call__(self, geometry: Geometry, cell: Array, jump: Array, boundary_jump: Array) -> Field:
         """The field that has `jump` on interior faces and `boundary_jump` over the reach."""

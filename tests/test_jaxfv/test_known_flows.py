@@ -1,29 +1,18 @@
 """Flows whose answer is known from outside the code."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxfv
+from benchmarks.verification import orders
 from tests import support
-
-RE = 10
-DECAY = RE / 2 - np.sqrt(RE**2 / 4 + 4 * np.pi**2)
-
-
-def kovasznay(x):
-    wave, angle = jnp.exp(DECAY * x[0]), 2 * jnp.pi * x[1]
-    return jnp.array([1 - wave * jnp.cos(angle), DECAY / (2 * jnp.pi) * wave * jnp.sin(angle)])
 
 
 def kovasznay_errors(mesh, scheme):
-    boundaries = dict.fromkeys(mesh.patches, jaxfv.Inlet(kovasznay))
+    boundaries = dict.fromkeys(mesh.patches, jaxfv.Inlet(orders.kovasznay))
     schemes = jaxfv.Schemes(momentum=scheme)
-    flow = jaxfv.solve(jaxfv.Problem(mesh, jaxfv.Fluid(1.0, 1 / RE), boundaries, schemes=schemes))
-    x, volume = mesh.cell_centres, mesh.cell_volumes
-    pressure = -jnp.exp(2 * DECAY * x[:, 0]) / 2
-    errors = flow.velocity - kovasznay(x.T).T, flow.pressure - (pressure - volume @ pressure)
-    return [np.sqrt(volume @ (error**2).reshape(len(x), -1).sum(1)) for error in errors]
+    problem = jaxfv.Problem(mesh, jaxfv.Fluid(1.0, 0.1), boundaries, schemes=schemes)
+    return orders.kovasznay_errors(jaxfv.solve(problem))
 
 
 @pytest.mark.slow
@@ -121,13 +110,10 @@ def test_a_far_field_gives_the_unbounded_cylinders_drag_from_any_side():
         np.testing.assert_allclose(2 * flow.force("body"), 2.02 * np.array(stream), atol=0.04)
 
 
-def test_the_cavity_finds_its_own_pressure_level_and_the_published_vortex():
-    mesh = support.unit_box(48)
-    lid = support.walls(mesh, top=jaxfv.Wall((1, 0)))
-    flow = jaxfv.solve(jaxfv.Problem(mesh, jaxfv.Fluid(1.0, 0.01), lid))
-    centreline = flow.velocity[:, 0].reshape(48, 48)[23:25].mean(axis=0)
-    assert centreline.min() == pytest.approx(-0.2140424, rel=0.015)  # Botella and Peyret, 1998
-    assert mesh.cell_volumes @ flow.pressure == pytest.approx(0, abs=1e-12)
+def test_a_closed_case_finds_its_own_pressure_level_and_kovasznays_flow():
+    flow = jaxfv.solve(jaxfv.load_problem("kovasznay", cells=576))
+    assert max(orders.kovasznay_errors(flow)) < 0.005
+    assert flow.mesh.cell_volumes @ flow.pressure == pytest.approx(0, abs=1e-12)
 
 
 def test_a_square_duct_has_the_exact_flow_rate_in_3d():

@@ -21,7 +21,7 @@ def test_gradients_and_face_values_are_exact_for_a_linear_field(seed, dimension)
     slope = np.random.default_rng(seed).standard_normal(dimension)
     values, reach = geometry.centre @ slope, geometry.on_boundary(geometry.span) / 2
     jump = difference(geometry, values)
-    field = Reconstruction(geometry, reach)(geometry, values, jump, reach @ slope)
+    field = Reconstruction.over(geometry, reach)(geometry, values, jump, reach @ slope)
     for gradient in field.gradient, field.face_gradient(geometry):
         np.testing.assert_allclose(gradient, np.broadcast_to(slope, gradient.shape), atol=1e-13)
     np.testing.assert_allclose(field.on_faces(geometry), geometry.face_centre @ slope, atol=1e-13)

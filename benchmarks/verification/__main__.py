@@ -1,0 +1,47 @@
+"""`python -m benchmarks.verification [NAME ...]` writes docs/verification.md's tables anew."""
+
+import re
+import sys
+from io import BytesIO
+from pathlib import Path
+
+from PIL import Image
+
+from benchmarks.verification import cavities, cylinders, orders, step, waves
+from jaxfv.errors import choices
+from jaxfv.io.files import atomically
+
+PAGE = Path(__file__).parents[2] / "docs" / "verification.md"
+BENCHMARKS = {
+    "manufactured": orders.manufactured_section,
+    "kovasznay": orders.kovasznay_section,
+    "channel-cylinder": cylinders.plane_section,
+    "channel-cylinder-3d": cylinders.spatial_section,
+    "lid-driven-cavity": cavities.lid_section,
+    "heated-cavity": cavities.heated_section,
+    "backward-step": step.section,
+    "submerged-cylinder": waves.submerged_section,
+    "robustness": waves.robustness_section,
+}
+
+
+def regenerate(name: str) -> None:
+    section, picture = BENCHMARKS[name](), BytesIO()
+    print(section.markdown(), flush=True)
+    section.picture.savefig(picture, dpi=100)
+    with atomically(PAGE.with_suffix("") / f"{name}.png") as temporary:
+        Image.open(picture).convert("RGB").quantize(256).save(temporary, optimize=True)
+    block = f"<!-- {name} -->\n\n{section.markdown()}\n\n![{name}](verification/{name}.png)\n"
+    text = PAGE.read_text(encoding="utf-8")
+    text, found = re.subn(f"(?s)<!-- {name} -->.*?(?=<!-- end -->)", lambda _: block, text)
+    if found != 1:
+        sys.exit(f"{PAGE} must have one block from <!-- {name} --> to <!-- end -->.")
+    with atomically(PAGE) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for wrong in set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"Unknown benchmark {wrong!r}. {choices(wrong, BENCHMARKS)}")
+    for each in sys.argv[1:] or BENCHMARKS:
+        regenerate(each)
