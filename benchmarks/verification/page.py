@@ -31,7 +31,7 @@ def order(errors: Sequence[float], cells: Sequence[int], dimension: int = 2) -> 
 def richardson(values: Sequence[float]) -> str:
     """The order that three meshes show without a reference, each with cells of half the size."""
     ratio = (values[-3] - values[-2]) / (values[-2] - values[-1])
-    return f"{np.log2(ratio):.1f}" if ratio > 0 else "not monotone"
+    return f"{np.log2(ratio):.1f}" if ratio > 1 else "none"
 
 
 def off(value: float, reference: float, digits: int = 2) -> str:

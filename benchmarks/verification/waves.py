@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CloughTocher2DInterpolator
 
 import jaxfv
 from benchmarks.verification.page import Section, panels, richardson
@@ -18,13 +19,14 @@ _FROUDE = 0.5, 0.75, 1.0, 1.5
 class Waves(NamedTuple):
     drag: float
     lift: float  # less buoyancy
+    lift_by_balance: float
     trough: float
     trough_x: float
     crest: float
     crest_x: float
 
 
-INTERFOAM = Waves(2.267, -0.166, -0.450, 3.28, 0.235, 6.60)
+INTERFOAM = Waves(2.267, -0.166, -0.225, -0.450, 3.28, 0.235, 6.60)
 
 
 def measured(flow: jaxfv.Flow) -> Waves:
@@ -37,7 +39,28 @@ def measured(flow: jaxfv.Flow) -> Waves:
         parabola = np.polynomial.Polynomial.fit(x[near], elevation[near], 2)
         (top,) = parabola.deriv().roots()
         extremes += [float(parabola(top)), float(top)]
-    return Waves(*(force / 500).tolist(), *extremes)
+    return Waves(*(force / 500).tolist(), balance(flow, 1.5)[1] / 500, *extremes)
+
+
+def balance(flow: jaxfv.Flow, radius: float) -> np.ndarray:
+    """The force less buoyancy, from the stress and the momentum's flux on a circle in the water.
+
+    It reads the cells' values alone, so it shares nothing with the scheme's fluxes.
+    """
+    angle, near = (
+        np.linspace(0, 2 * np.pi, 720, endpoint=False),
+        np.hypot(*flow.mesh.cell_centres.T) < 3,
+    )
+    pressure = flow.pressure - 1000 * flow.mesh.cell_centres @ flow.problem.gravity
+    values = np.column_stack([flow.velocity, pressure])
+    field = CloughTocher2DInterpolator(flow.mesh.cell_centres[near], values[near])
+    normal = np.column_stack([np.cos(angle), np.sin(angle)])
+    x, steps = radius * normal, 0.03 * np.eye(2)
+    gradient = np.stack([(field(x + h) - field(x - h))[:, :2] / 0.06 for h in steps], axis=-1)
+    velocity, pressure = np.hsplit(field(x), [2])
+    stress = 50 * (gradient + gradient.mT) - 1000 * velocity[:, :, None] * velocity[:, None, :]
+    traction = np.einsum("nij,nj->ni", stress, normal) - pressure * normal
+    return 2 * np.pi * radius * traction.mean(axis=0)
 
 
 def submerged_section() -> Section:
@@ -45,7 +68,15 @@ def submerged_section() -> Section:
     for cells in 3_300, 13_000, 52_000:
         problem = jaxfv.load_problem("submerged-cylinder", cells=cells)
         flows.append(jaxfv.solve(problem, initial=flows[-1] if flows else None))
-    names = "Cd", "Cl less buoyancy", "first trough", "its x", "next crest", "its x"
+    names = (
+        "Cd",
+        "Cl less buoyancy",
+        "the same, by a balance at r = 1.5",
+        "first trough",
+        "its x",
+        "next crest",
+        "its x",
+    )
     table = [["", *(f"{flow.mesh.n_cells:,} cells" for flow in flows), "Order", "interFoam"]]
     series = np.transpose([measured(flow) for flow in flows])
     for name, values, other in zip(names, series, INTERFOAM, strict=True):
