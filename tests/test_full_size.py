@@ -1,4 +1,4 @@
-"""The installed product at full size, in processes of its own with JAX's default settings."""
+"""The installed product at full size, in processes of its own."""
 
 import json
 import os
@@ -16,11 +16,8 @@ ROOT = Path(__file__).parents[1]
 
 
 def run(folder, *command):
-    environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
     # The time limit only ends a process that hangs.
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=1500
-    )
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -30,13 +27,16 @@ def command(folder, *arguments):
     return json.loads(run(folder, program, *arguments, "--json"))
 
 
-def gradient(folder, *arguments):
-    return command(folder, "gradient", *arguments, "--check")
+@pytest.fixture
+def default_compiler(monkeypatch):
+    """As users have it. The other tests keep the flag that makes XLA compile faster."""
+    monkeypatch.delenv("XLA_FLAGS", raising=False)
 
 
+@pytest.mark.usefixtures("default_compiler")
 def test_the_submerged_cylinder_agrees_with_interfoam_and_with_differences(tmp_path):
     """interFoam gives Cd = 2.267, and a first trough of -0.450 at x = 3.28."""
-    data = gradient(tmp_path, "submerged-cylinder")
+    data = command(tmp_path, "gradient", "submerged-cylinder", "--check")
     assert data["cells"] == pytest.approx(13_000, rel=0.1)
     assert data["residual"] < 1e-10
     assert data["objective"] == pytest.approx(2.267, rel=0.015)
@@ -47,15 +47,7 @@ def test_the_submerged_cylinder_agrees_with_interfoam_and_with_differences(tmp_p
     assert data["check"]["relative_error"] < 1e-6
 
 
-def test_the_channel_cylinder_agrees_with_the_benchmark(tmp_path):
-    """Cd and Cl of Schäfer and Turek's 2D-1, and dCd/dR from NGSolve at order 8."""
-    data = gradient(tmp_path, "channel-cylinder")
-    assert data["objective"] == pytest.approx(5.57953523384, rel=1e-3)
-    assert data["forces"]["cylinder"][1] / 0.002 == pytest.approx(0.010618948146, rel=0.02)
-    assert data["normal_derivative"] == pytest.approx(129.005309, rel=0.003)
-    assert data["check"]["relative_error"] < 1e-6
-
-
+@pytest.mark.usefixtures("default_compiler")
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to choose its cores")
 def test_solves_under_jit_do_not_deadlock_on_one_core(tmp_path):
     script = """

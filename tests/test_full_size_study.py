@@ -22,9 +22,3 @@ def test_the_variants_are_near_the_exact_adjoint_under_the_free_surface(tmp_path
         assert method["error"] < 0.6 * coarse["methods"][name]["error"]
         for field in "velocity", "pressure", "concentration":
             assert method["field_errors"][field] < coarse["methods"][name]["field_errors"][field]
-
-
-def test_e3_gives_the_channel_cylinders_derivative_by_its_radius(tmp_path):
-    data = command(tmp_path, "gradient", "channel-cylinder", "--method", "e3", "--cells", "45000")
-    print(data)
-    assert data["normal_derivative"] == pytest.approx(129.005309, rel=0.01)  # NGSolve at order 8

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import adjoint
 import jaxfv
 from benchmarks.verification import cavities, cylinders, manufactured, orders, step, waves
 from benchmarks.verification.page import order
@@ -23,7 +24,7 @@ def test_the_manufactured_flow_converges_at_its_order(family, far_field):
     assert pressure >= (1.0 if "irregular" in family else 1.5)
 
 
-def test_schaefer_and_tureks_plane_cylinder():
+def test_schaefer_and_tureks_plane_cylinder_with_ad_and_with_e3():
     (coarse, coarse_flow), (fine, fine_flow) = map(cylinders.plane, (11_000, 45_000))
     exact, cells = cylinders.PLANE, [flow.mesh.n_cells for flow in (coarse_flow, fine_flow)]
     assert fine.drag == pytest.approx(exact.drag, abs=4e-4)
@@ -31,6 +32,9 @@ def test_schaefer_and_tureks_plane_cylinder():
     assert fine.pressure_difference == pytest.approx(exact.pressure_difference, rel=0.003)
     assert fine[3:] == pytest.approx(exact[3:], rel=0.0015)
     assert order([coarse.drag - exact.drag, fine.drag - exact.drag], cells) >= 1.8
+    by_hand = adjoint.continuous(fine_flow, adjoint.Force("cylinder", (1, 0), reference=0.002))
+    print(by_hand.normal_derivative)
+    assert by_hand.normal_derivative == pytest.approx(exact.by_radius, rel=0.01)
 
 
 def test_schaefer_and_tureks_cylinder_in_3d():

@@ -16,7 +16,7 @@ FAMILIES = {
         lambda n: meshes.triangulated(meshes.jiggled(meshes.unit_box(n), 0.2 / n)),
         (32, 64),
     ),
-    "graded hexahedra": (lambda n: meshes.graded(n, 3), (10, 16)),
+    "graded hexahedra": (lambda n: meshes.graded(n, 3), (14, 20)),
     "irregular tetrahedra": (lambda n: meshes.jiggled(meshes.tetrahedra(n), 0.15 / n), (5, 10)),
 }
 _DECAY = 5 - np.sqrt(25 + 4 * np.pi**2)  # at Re = 10

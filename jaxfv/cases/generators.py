@@ -53,6 +53,7 @@ _CHANNEL_3D = replace(
     _CHANNEL, centre=(0.5, 0.2), x=Axis([(0, 4), (0.39, 1), (0.61, 1), (1.0, 3), (2.5, 16)])
 )
 _LAYERS_CUBED = 6  # its cells, over the cube of its number of layers
+_LEAST_PLANE = 150  # cells in a layer
 
 _STEP_COLUMNS = 6  # of the backward step's mesh, for each row
 
@@ -114,7 +115,7 @@ def _backward_step(cells: int) -> Mesh:
 
 def _channel_3d(cells: int) -> Mesh:
     """The plane mesh, repeated between the walls "back" at z = 0 and "front" at z = 0.41."""
-    layers = max(round((cells / _LAYERS_CUBED) ** (1 / 3)), 2)
+    layers = max(min(round((cells / _LAYERS_CUBED) ** (1 / 3)), cells // _LEAST_PLANE), 2)
     plane, z = _CHANNEL_3D.mesh(round(cells / layers)), 0.41 * _towards_walls(layers)
     points = np.column_stack([np.tile(plane.points, (len(z), 1)), np.repeat(z, len(plane.points))])
     offsets = len(plane.points) * np.arange(len(z))[:, None, None]
