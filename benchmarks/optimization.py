@@ -53,8 +53,8 @@ def cost(case: str = "submerged-cylinder", cells: int = 13_000, refined: int = 0
 
 
 @app.command()
-def memory(case: str = "submerged-cylinder", cells: int = 3_300, steps: int = 100) -> None:
-    """The peak memory and the number of compilations, every ten steps of Adam."""
+def memory(case: str = "submerged-cylinder", cells: int = 1_500, adam: bool = False) -> None:
+    """The peak memory and the number of compilations over 100 steps, of L-BFGS or of Adam."""
     events: list[str] = []
     jax.monitoring.register_event_duration_secs_listener(lambda name, _, **__: events.append(name))
 
@@ -66,7 +66,11 @@ def memory(case: str = "submerged-cylinder", cells: int = 3_300, steps: int = 10
             print(f"step {step.number}: {megabytes:.0f} MB, {compiled} compilations", flush=True)
 
     loaded = adjoint.load_case(case, cells=cells)
-    print(loaded.optimize(optimizer=optax.adam(0.002), steps=steps, tolerance=0, progress=report))
+    print(
+        loaded.optimize(
+            optimizer=optax.adam(0.002) if adam else None, steps=100, tolerance=0, progress=report
+        )
+    )
 
 
 @app.command()

@@ -217,8 +217,7 @@ def _on_all_boundaries(model: Discretisation, state: State) -> BoundaryValues:
         force=momentum.surface_force(model, flow),
         scalars=scalars,
         scalar_fluxes={
-            name: flux * scalars[name]
-            + diffusive_flux(geometry, scalar.diffusivity, flow.scalars[name])
+            name: flux * scalars[name] + diffusive_flux(geometry, scalar, flow.scalars[name])
             for name, scalar in model.scalars.items()
         },
     )

@@ -71,7 +71,7 @@ def adjoint_scalar(flow: Background, adjoint: AdjointFields, name: str) -> Array
     Where phi is not given, D dphi^/dn = -v_n phi^ - dj/dphi.
     """
     geometry, scalar, field = flow.geometry, flow.model.scalars[name], adjoint.scalars[name]
-    diffusive = diffusive_flux(geometry, scalar.diffusivity, field)
+    diffusive = diffusive_flux(geometry, scalar, field)
     natural = geometry.on_boundary(flow.flux) * geometry.next_to_boundary(field.cell)
     natural += geometry.on_boundary(geometry.area) * flow.loads.surface.scalars[name]
     boundary = scalar.fixed * geometry.on_boundary(diffusive) + (1 - scalar.fixed) * natural

@@ -15,6 +15,7 @@ from adjoint.optimization.constraints import Constraint, Equality, distinct
 from adjoint.optimization.designs import Designs, FlowEqualities, given_targets
 from adjoint.optimization.geometric import GeometricEqualities
 from adjoint.optimization.limits import Limits
+from adjoint.optimization.optimizer import Optimizer
 from adjoint.optimization.projection import Equalities, Projection, restored
 from adjoint.optimization.result import COLUMNS, DesignStep, Optimization, Status
 from adjoint.optimization.stepping import FIRST_GRADIENT, Neighbourhood
@@ -45,7 +46,7 @@ class Run:
         solver: Solver,
     ) -> None:
         self._problem, self._shape, self._solver = problem, shape, solver
-        self._optimizer, self._variant = optimizer, variant
+        self._optimizer, self._variant = Optimizer(optimizer, shape.unit.size), variant
         equalities = [each for each in constraints if isinstance(each, Equality)]
         quantities = [objective, *(each.function for each in equalities)]
         self._designs = Designs(problem, shape, quantities, variant, solver)
@@ -57,7 +58,7 @@ class Run:
         self._of_flow = FlowEqualities(self._designs, names, given_targets(equalities))
         self._path: list[Floats] = [np.zeros(shape.unit.size)]
         self._rows: list[dict[str, float]] = []
-        self._state = optimizer.init(jnp.asarray(self._path[0]))
+        self._state = self._optimizer.init(self._path[0])
         self._case = self._description()
 
     def start(self, first_flow: Callable[[], Flow]) -> None:

@@ -4,12 +4,11 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from adjoint.optimization.designs import Designs
+from adjoint.optimization.optimizer import Optimizer
 from adjoint.optimization.projection import Projected, Projection, Refusal
 from adjoint.shape.wall import Floats
 from jaxfv import InputError
@@ -42,9 +41,9 @@ class Neighbourhood:
         gradient = self._merit_gradient(x)
         self.gradient, self._tangent = projection.mapped(gradient), projection.tangent(gradient)
         self._trials: dict[bytes, Projected | None] = {x.tobytes(): Projected(x, np.empty(0, int))}
-        self._obstacle, self._has_searched = "", False
+        self._obstacle = ""
 
-    def step(self, optimizer: Any, state: Any) -> tuple[Floats, Any]:
+    def step(self, optimizer: Optimizer, state: Any) -> tuple[Floats, Any]:
         """The next design and the optimiser's state.
 
         A line search that finds nothing is tried once more, without the optimiser's memory.
@@ -52,30 +51,19 @@ class Neighbourhood:
         try:
             return self._step(optimizer, state)
         except StuckError:
-            if not self._has_searched:
+            if not optimizer.searches:
                 raise
-            return self._step(optimizer, optimizer.init(jnp.asarray(self._x)))
+            return self._step(optimizer, optimizer.init(self._x))
 
     def searched(self, y: Any, *, with_gradient: bool) -> tuple[Any, ...]:
         """What a line search asks for."""
-        self._has_searched, y = True, np.asarray(y)
+        y = np.asarray(y)
         with jax.disable_jit(False):
             return self._value_and_gradient(y) if with_gradient else (self._value(y),)
 
-    def _step(self, optimizer: Any, state: Any) -> tuple[Floats, Any]:
-        x, gradient, self._obstacle = self._x, jnp.asarray(self.gradient), ""
-        start = self._value(x)
-        # A line search is then a Python loop: nothing is compiled anew, and Ctrl-C is heard.
-        with jax.disable_jit():
-            update, state = optax.with_extra_args_support(optimizer).update(
-                gradient,
-                state,
-                jnp.asarray(x),
-                value=jnp.asarray(start),
-                grad=gradient,
-                value_fn=lambda y: _merit(self, y),
-            )
-        move = np.asarray(update, dtype=float)
+    def _step(self, optimizer: Optimizer, state: Any) -> tuple[Floats, Any]:
+        x, start, self._obstacle = self._x, self._value(self._x), ""
+        move, state = optimizer.update(self.gradient, state, x, start, lambda y: _merit(self, y))
         if not np.isfinite(move).all():
             raise StuckError("The optimiser's step is NaN or infinite.")
         while np.isinf(self._value_and_gradient(x + move)[0]) and _length(move) > _SHORTEST:
@@ -83,7 +71,7 @@ class Neighbourhood:
         trial = self._trial(x + move)
         if trial is None or (self._obstacle and _length(trial.x - x) <= _SHORTEST):
             raise StuckError(f"Even a very short step fails. {self._obstacle}")
-        if self._has_searched and not self._value(x + move) < start:
+        if optimizer.searches and not self._value(x + move) < start:
             raise StuckError(
                 "The line search finds no lower objective: the optimum is as close as this "
                 "gradient can show."

@@ -11,12 +11,12 @@ from benchmarks.verification.page import Section, order, panels
 # How to make each kind of mesh, and the two numbers of cells per side that give its order.
 FAMILIES = {
     "graded quadrilaterals": (meshes.graded, (24, 48)),
-    "skewed quadrilaterals": (lambda n: meshes.skewed(meshes.unit_box(n)), (64, 128)),
+    "skewed quadrilaterals": (lambda n: meshes.skewed(meshes.unit_box(n)), (32, 64)),
     "irregular triangles": (
         lambda n: meshes.triangulated(meshes.jiggled(meshes.unit_box(n), 0.2 / n)),
         (32, 64),
     ),
-    "graded hexahedra": (lambda n: meshes.graded(n, 3), (14, 20)),
+    "graded hexahedra": (lambda n: meshes.graded(n, 3), (8, 14)),
     "irregular tetrahedra": (lambda n: meshes.jiggled(meshes.tetrahedra(n), 0.15 / n), (5, 10)),
 }
 _DECAY = 5 - np.sqrt(25 + 4 * np.pi**2)  # at Re = 10

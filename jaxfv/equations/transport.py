@@ -12,6 +12,10 @@ from jaxfv.schemes.gradient import Field, Reconstruction
 from jaxfv.schemes.interpolation import difference
 from jaxfv.tensors import dot
 
+# On the boundary of a cell of height h, the jump's slope lacks h phi'' / 4, and it exceeds the
+# cell's gradient by 3 h phi'' / 8. So this share of that excess supplies what is lacking.
+_PARABOLA = 2 / 3
+
 
 class Transport(eqx.Module):
     """A `Scalar` on a mesh.
@@ -47,14 +51,17 @@ def transport(
     convected = carried(geometry, flux, width, field, scalar.scheme)
     return (
         convection(geometry, flux, field, convected)
-        + geometry.outflow(diffusive_flux(geometry, scalar.diffusivity, field))
+        + geometry.outflow(diffusive_flux(geometry, scalar, field))
         - geometry.volume * source
     )
 
 
-def diffusive_flux(geometry: Geometry, diffusivity: Array, field: Field) -> Array:
-    """-D grad phi.S on each face."""
-    return -diffusivity * dot(field.face_gradient(geometry), geometry.area_vector)
+def diffusive_flux(geometry: Geometry, scalar: Transport, field: Field) -> Array:
+    """-D grad phi.S on each face. Where phi is given, its slope is that of a parabola."""
+    slope = dot(field.face_gradient(geometry), geometry.area_vector)
+    curved = _PARABOLA * geometry.on_boundary(geometry.conductance * field.defect(geometry))
+    on_boundary = geometry.on_boundary(slope) + scalar.fixed * curved
+    return -scalar.diffusivity * geometry.with_boundary(slope, on_boundary)
 
 
 def scalar_source(name: str, scalar: Transport, cells: Local) -> Array:
