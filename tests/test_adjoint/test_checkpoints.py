@@ -99,11 +99,13 @@ def test_an_optimiser_whose_state_only_has_the_same_size_is_refused(problem, tmp
         run(problem, optimizer=optax.rmsprop(0.01), checkpoint=tmp_path / "run", resume=True)
 
 
+@pytest.mark.slow
 def test_an_optimiser_that_only_stops_moving_has_not_converged(problem):
     fading = optax.sgd(optax.linear_schedule(0.1, 0, 2))
     assert run(problem, optimizer=fading, steps=14, tolerance=1e-3).status == "out of steps"
 
 
+@pytest.mark.slow
 def test_an_equality_that_holds_for_every_shape_changes_nothing(problem):
     always = [lambda flow: flow.flux("right"), lambda flow: flow.flux("right", "left")]
     held = [adjoint.Volume(), adjoint.Equality(always[0]), adjoint.Equality(always[1], 0)]

@@ -35,6 +35,7 @@ def test_gradient_writes_its_files_and_one_json_object(run, tmp_path, wave_flow)
     assert total == pytest.approx(data["normal_derivative"])
 
 
+@pytest.mark.slow
 def test_compare_draws_the_papers_figures_and_agrees_with_gradient(run, tmp_path):
     data = json.loads(run("compare", "channel-cylinder", "--json", "--out", "all").stdout)
     assert set(data["methods"]) == {"e1", "e2", "e3", "e4"}

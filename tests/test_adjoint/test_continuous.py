@@ -64,6 +64,7 @@ def test_without_an_adjoint_source_the_three_variants_agree(channel_flow):
     assert max(distance(e1, e3), distance(e2, e3)) < 1e-11
 
 
+@pytest.mark.slow
 def test_e2_is_e3_on_a_uniform_mesh_only_and_a_users_rule_is_taken():
     def by_hand(geometry, values):
         share = geometry.weight[:, None]

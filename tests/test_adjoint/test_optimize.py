@@ -68,12 +68,14 @@ def test_any_optax_optimiser_lowers_the_drag(optimize, optimizer):
     assert abs(result.volume_change) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [adjoint.FreeForm, adjoint.Fourier])
 def test_the_other_shapes_come_near_the_free_walls_optimum(optimize, optimum, kind):
     result = optimize(kind(optimum.shape.mesh, "cylinder"), steps=6)
     assert result.final == pytest.approx(optimum.final, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_hand_derived_gradient_leads_near_the_same_optimum_by_another_way(optimize, optimum):
     result = optimize(method="E3", steps=6)
     assert result.final == pytest.approx(optimum.final, rel=0.04)
@@ -88,6 +90,7 @@ def test_the_drag_falls_at_a_given_lift(optimize):
     assert abs(result.volume_change) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_wall_comes_to_rest_on_its_bounds(optimize, optimum):
     assert np.ptp(wall_of(optimum)[:, 0]) > 0.15
     result = optimize(constraints=[Volume(), Centroid(), Bounds(x=(0.14, 0.26))], tolerance=0.02)

@@ -24,6 +24,7 @@ def test_water_is_conserved_and_the_concentration_bounded(wave_flow):
     assert -0.01 < wave_flow.concentration.min() < wave_flow.concentration.max() < 1.01
 
 
+@pytest.mark.slow
 def test_the_concentration_is_bounded_on_triangles():
     flow = jaxfv.solve(support.bump_channel("triangles"))
     assert -0.01 < flow.concentration.min() < flow.concentration.max() < 1.01
