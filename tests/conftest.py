@@ -1,5 +1,7 @@
+import gc
 import os
 from importlib.metadata import version
+from pathlib import Path
 
 # Test workers run side by side, and idle BLAS threads would spin against them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,6 +24,15 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, max_examples=15, deadline=None, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code():
+    """Each compiled kernel maps memory. At Linux's limit of 65,530 maps, XLA's compiler crashes."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

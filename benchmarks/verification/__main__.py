@@ -5,6 +5,7 @@ import sys
 from io import BytesIO
 from pathlib import Path
 
+import jax
 from PIL import Image
 
 from benchmarks.verification import cavities, cylinders, orders, step, waves
@@ -45,3 +46,4 @@ if __name__ == "__main__":
         sys.exit(f"Unknown benchmark {wrong!r}. {choices(wrong, BENCHMARKS)}")
     for each in sys.argv[1:] or BENCHMARKS:
         regenerate(each)
+        jax.clear_caches()  # or the compiled kernels reach Linux's limit on memory maps
