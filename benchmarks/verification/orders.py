@@ -42,6 +42,8 @@ def manufactured_section() -> Section:
         for ax, field, each in zip(axes, names, errors, strict=True):
             ax.loglog(1 / np.array(sizes), each, "o-", label=name + ", far fields" * far_field)
             ax.set(xlabel="size of a cell", ylabel=f"L2 error of the {field}")
+            ax.set_xticks([0.02, 0.05, 0.1, 0.2], ["0.02", "0.05", "0.1", "0.2"])
+            ax.set_xticks([], minor=True)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return Section(table, figure)
 
