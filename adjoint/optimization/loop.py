@@ -104,9 +104,10 @@ def optimize(
         while True:
             if checkpoint is not None:
                 run.save(checkpoint)
-            report(run.latest)
-            fall = f"The gradient is {run.latest.gradient:.1e} of the first"
-            if run.latest.gradient <= tolerance:
+            latest = run.latest
+            report(latest)
+            fall = f"The gradient is {latest.gradient:.1e} of the first"
+            if latest.gradient <= tolerance:
                 return run.result("converged", f"{fall}, which is within the tolerance.")
             if run.has_settled(_SETTLING, tolerance):
                 still = (

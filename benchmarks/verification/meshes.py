@@ -3,6 +3,7 @@
 import numpy as np
 
 import jaxfv
+from jaxfv.cases.generators import towards_walls
 from jaxfv.mesh.mesh import grid_cells
 from jaxfv.mesh.outlines import polygons
 
@@ -15,8 +16,7 @@ def unit_box(n: int, dimension: int = 2) -> jaxfv.Mesh:
 
 def graded(n: int, dimension: int = 2) -> jaxfv.Mesh:
     """With cells three times as wide in the middle as at the sides."""
-    uniform = np.linspace(0, 1, n + 1)
-    return jaxfv.Mesh.box(*[uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)] * dimension)
+    return jaxfv.Mesh.box(*[towards_walls(n)] * dimension)
 
 
 def skewed(mesh: jaxfv.Mesh, amount: float = 0.08) -> jaxfv.Mesh:

@@ -78,7 +78,7 @@ def _bent_duct(cells: int) -> Mesh:
     across = max(round(np.sqrt(cells * _DUCT_ASPECT / _DUCT.sum())), 2)
     ends = np.append(0, np.cumsum(_DUCT))
     marks = np.round(ends / ends[-1] * max(cells / across, ends[-1]))
-    box = Mesh.box(np.interp(np.arange(marks[-1] + 1), marks, ends), _towards_walls(across))
+    box = Mesh.box(np.interp(np.arange(marks[-1] + 1), marks, ends), towards_walls(across))
     mesh = box.with_patches(
         {
             "inlet": lambda at: at[0] < 1e-9,
@@ -93,7 +93,7 @@ def _bent_duct(cells: int) -> Mesh:
     return mesh.with_points(np.stack([place.real, place.imag], axis=1))
 
 
-def _towards_walls(cells: int) -> NDArray[np.floating]:
+def towards_walls(cells: int) -> NDArray[np.floating]:
     """Lines from 0 to 1, three times as far apart in the middle as at the ends."""
     uniform = np.linspace(0, 1, cells + 1)
     return uniform - np.sin(2 * np.pi * uniform) / (4 * np.pi)
@@ -116,7 +116,7 @@ def _backward_step(cells: int) -> Mesh:
 def _channel_3d(cells: int) -> Mesh:
     """The plane mesh, repeated between the walls "back" at z = 0 and "front" at z = 0.41."""
     layers = max(min(round((cells / _LAYERS_CUBED) ** (1 / 3)), cells // _LEAST_PLANE), 2)
-    plane, z = _CHANNEL_3D.mesh(round(cells / layers)), 0.41 * _towards_walls(layers)
+    plane, z = _CHANNEL_3D.mesh(round(cells / layers)), 0.41 * towards_walls(layers)
     points = np.column_stack([np.tile(plane.points, (len(z), 1)), np.repeat(z, len(plane.points))])
     offsets = len(plane.points) * np.arange(len(z))[:, None, None]
     quads = polygons(plane.topology).values.reshape(-1, 4) + offsets
@@ -129,7 +129,7 @@ def _channel_3d(cells: int) -> Mesh:
 
 
 def _unit_square(cells: int) -> Mesh:
-    lines = _towards_walls(max(round(np.sqrt(cells)), 2))
+    lines = towards_walls(max(round(np.sqrt(cells)), 2))
     return Mesh.box(lines, lines)
 
 
