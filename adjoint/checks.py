@@ -26,10 +26,12 @@ from jaxfv.quantities import positive
 
 Function = Callable[[Any], Any]
 
-# The wall moves until an edge has changed by this share of its length. The differences' truncation
-# error, which goes with its square, and the solves' round-off are then both near 1e-8.
+# The wall first moves until an edge has changed by this share of its length. In a laminar flow the
+# truncation error, which goes with its square, and the solves' round-off are then both near 1e-8.
 _STRAIN = 1e-4
-_TURBULENT_STRAIN = 1e-5  # a turbulent flow's thin cells make the truncation error far larger
+_SHORTER = 0.1, 0.01, 0.001  # of that step: a turbulent flow's truncation error can be far larger
+_AGREED = 1e-7  # of the sensitivity's size: no shorter step is needed
+_SETTLED = 0.01  # a difference that changes by less than this share of its miss has converged
 _EPS = float(np.finfo(float).eps)
 _ROUNDINGS = 8  # units in the last place that an objective's arithmetic may lose
 _PRECISE = 1e-8  # round-off below this share of a difference needs no remedy
@@ -138,32 +140,64 @@ def dot_product_check(
 def sensitivity_check(
     result: Adjoint, distance: ArrayLike = 1.0, *, step: float | None = None
 ) -> FiniteDifferenceCheck:
-    """Compare a wall sensitivity with the central difference of two further solves.
+    """Compare a wall sensitivity with the central difference of further solves.
 
     Args:
         result: an adjoint.
         distance: the pattern of the move into the fluid, for each face of the design wall. The
             default is uniform, which checks `normal_derivative`.
-        step: the pattern's factor. By default, what strains the mesh's edges by 1e-4 at most, or
-            in a turbulent flow by 1e-5.
+        step: the pattern's factor. By default it starts as what strains the mesh's edges by 1e-4
+            at most. It is then cut tenfold, up to three times, until the difference agrees with
+            the derivative or has converged elsewhere. Failing both, the nearest one is returned.
     """
     motion = WallMotion.of(result.flow.problem, result.sensitivity.patches)
     return wall_check(result, motion, distance, step)
 
 
 def wall_check(
-    result: Adjoint, motion: WallMotion, distance: ArrayLike, step: float | None = None
+    result: Adjoint,
+    motion: WallMotion,
+    distance: ArrayLike,
+    step: float | None = None,
+    *,
+    size: float | None = None,
 ) -> FiniteDifferenceCheck:
-    """`sensitivity_check` with the wall's motion set up already."""
+    """`sensitivity_check` with the wall's motion set up already.
+
+    Agreement is judged against `size`: by default the derivative, had none of its terms cancelled.
+    """
     flow, wall, move = result.flow, result.sensitivity, motion.displacement(distance)
     if not move.any():
         raise InputError("The wall's move is zero everywhere, so it would check nothing.")
-    strain = _STRAIN if flow.problem.turbulence is None else _TURBULENT_STRAIN
-    step = strain / _strain(flow.mesh, move) if step is None else float(positive(step, "The step"))
-    behind, ahead = (moved_flow(flow, each * move) for each in (-step, step))
-    difference = change(result, behind, ahead, 2 * step * move) / (2 * step)
-    derivative = float(np.sum(wall.values * wall.area * np.asarray(distance)))
-    return FiniteDifferenceCheck(derivative, difference, step)
+    terms = wall.values * wall.area * np.asarray(distance)
+
+    def check(step: float) -> FiniteDifferenceCheck:
+        behind, ahead = (moved_flow(flow, each * move) for each in (-step, step))
+        difference = change(result, behind, ahead, 2 * step * move) / (2 * step)
+        return FiniteDifferenceCheck(float(terms.sum()), difference, step)
+
+    if step is not None:
+        return check(float(positive(step, "The step")))
+    size = float(np.abs(terms).sum()) if size is None else size
+    return converged(check, _STRAIN / _strain(flow.mesh, move), size)
+
+
+def converged(
+    check: Callable[[float], FiniteDifferenceCheck], step: float, size: float
+) -> FiniteDifferenceCheck:
+    """The check at a step that is short enough for its verdict to be the derivative's own."""
+
+    def miss(tried: FiniteDifferenceCheck) -> float:
+        return abs(tried.derivative - tried.difference)
+
+    tried = [check(step)]
+    for share in _SHORTER:
+        if miss(tried[-1]) <= _AGREED * size:
+            break
+        tried.append(check(share * step))
+        if abs(tried[-1].difference - tried[-2].difference) < _SETTLED * miss(tried[-1]):
+            return tried[-1]
+    return min(tried, key=miss)
 
 
 def moved_flow(flow: Flow, move: NDArray[np.floating]) -> Flow:

@@ -129,7 +129,7 @@ def compare(
         simple: whether, or with which settings, to solve each variant by SIMPLE too. Slow. A
             failure of SIMPLE is a finding, so it is kept in the study and not raised. By default
             it runs if the flow is laminar.
-        differences: whether to take the central differences, which need 49 solves.
+        differences: whether to take the central differences, which need 49 solves or more.
         progress: is told each stage as it begins.
     """
     if not isinstance(simple, Simple | bool | None):
@@ -179,10 +179,12 @@ def _differences(exact: Adjoint, progress: Callable[[str], None]) -> Differences
     side = upper_side(wall)
     faces = side[np.unique(np.linspace(0, len(side) - 1, _PLACES).round().astype(int))]
     values, motion = np.empty(len(faces)), WallMotion.of(exact.flow.problem, wall.patches)
+    peak = np.abs(wall.values).max()
     for i, face in enumerate(faces):
         progress(f"Central difference {i + 1} of {len(faces)}")
-        values[i] = wall_check(exact, motion, 1.0 * (numbers == face)).difference / wall.area[face]
-    error = np.abs(values - wall.values[faces]).max() / (np.abs(wall.values).max() or 1)
+        check = wall_check(exact, motion, 1.0 * (numbers == face), size=peak * wall.area[face])
+        values[i] = check.difference / wall.area[face]
+    error = np.abs(values - wall.values[faces]).max() / (peak or 1)
 
     progress("Testing their linearity")
     x = wall.position[side, 0]

@@ -149,10 +149,8 @@ def _on_nodes(
 
 def _derived(model: Discretisation, flow: fields.Fields) -> tuple[Array, Array]:
     """The velocity's gradient and then the eddy viscosity as columns, in cells and on faces."""
-    geometry, eddies, gradient = model.geometry, flow.eddies, flow.velocity.gradient
-    if eddies is not None and eddies.mean is not None:
-        gradient = eddies.mean.gradient
-    viscosity = jnp.zeros_like(flow.viscosity) if eddies is None else eddies.viscosity
+    geometry = model.geometry
+    gradient, viscosity = fields.gradient_and_eddy_viscosity(flow.velocity.gradient, flow.eddies)
     in_cells = jnp.column_stack([gradient.reshape(len(gradient), -1), viscosity])
     off_walls = geometry.with_boundary(jnp.ones_like(geometry.weight), 1 - model.conditions.wall)
     return in_cells, linear(geometry, in_cells).at[:, -1].multiply(off_walls)

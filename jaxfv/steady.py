@@ -71,7 +71,7 @@ def solve(
     memory.require_for_solve(mesh.n_cells, mesh.dimension, shape[1], factorised=factorised)
     if problem.turbulence is not None and isinstance(settings, Simple):
         raise InputError("SIMPLE does not solve turbulent flow. Use the default solver, Newton.")
-    iterate = partial(_iterate, mesh.topology, settings, progress, not isinstance(initial, Flow))
+    iterate = partial(_iterate, mesh.topology, settings, progress)
     model, restart = discretise(problem), None
     finder = RootFinder(equations_of(model), cell_graph(mesh.topology), settings, shape, iterate)
     if isinstance(initial, Flow):
@@ -103,11 +103,9 @@ def _iterate(
     topology: Topology,
     settings: Solver,
     progress: Progress,
-    is_new: bool,
     model: Discretisation,
     restart: Any,
 ) -> tuple[Vector, Vector]:
-    """A restart on the same cells `is_new` no more: it was warned of its y+ before."""
     check_problem(model, topology)
     cold_start = np.asarray(first_guess(model))
     check_sources(model, cold_start)
@@ -132,6 +130,7 @@ def _iterate(
             level = Level.of(topology, model.geometry)
             return through_coarser(model, level, system, settings, report)
         values, history = newton(system, cold_start, restart, settings, report)
-    if model.turbulence is not None and is_new:
-        warn_of_coarse_walls(model, model.layout.unpack(jnp.asarray(values)), topology)
+    if model.turbulence is not None:
+        gauge = model.layout.unpack(jnp.asarray(values))
+        warn_of_coarse_walls(model, gauge, topology, is_restart=restart is not None)
     return values, history

@@ -132,7 +132,7 @@ def discretise(problem: Problem) -> Discretisation:
         problem.mesh.topology.patches,
     )
     if turbulence is not None:
-        geometry = along_rows(geometry)
+        geometry = replace(along_rows(geometry), keeps_energy=True)
     counts, dimension = problem.mesh.patches, problem.mesh.dimension
     centres = {name: partial(_centres, geometry, origin, span) for name, span in patches.items()}
 

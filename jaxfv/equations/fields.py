@@ -34,11 +34,12 @@ class Fields(NamedTuple):
     scalars: dict[str, Field]
 
 
-def _itself(values: Array) -> Array:
+def itself(values: Array) -> Array:
+    """The `Reach` of the exact equations."""
     return values
 
 
-def reconstruct(model: Discretisation, state: State, far: Reach = _itself) -> Fields:
+def reconstruct(model: Discretisation, state: State, far: Reach = itself) -> Fields:
     """`far` is applied to what the turbulence takes from beyond a cell's face neighbours."""
     cells, velocity = _own_values(model, state), velocity_field(model, state.velocity)
     fluid = cells.density, cells.viscosity
@@ -79,22 +80,28 @@ def local(model: Discretisation, gauge: State) -> Local:
     if model.wall_distance is None:
         return cells
     velocity = velocity_field(model, gauge.velocity)
-    eddies = eddies_of(model, cells.density, cells.viscosity, velocity, gauge.turbulence, _itself)
-    return _completed(model, cells, velocity.gradient, eddies, _itself)
+    eddies = eddies_of(model, cells.density, cells.viscosity, velocity, gauge.turbulence, itself)
+    return _completed(model, cells, velocity.gradient, eddies, itself)
 
 
 def _completed(
     model: Discretisation, cells: Local, gradient: Array, eddies: Eddies | None, far: Reach
 ) -> Local:
     assert model.wall_distance is not None
-    if eddies is not None and eddies.mean is not None:
-        gradient = eddies.mean.gradient
+    gradient, viscosity = gradient_and_eddy_viscosity(gradient, eddies)
     return replace(
         cells,
         velocity_gradient=far(gradient),
         wall_distance=model.wall_distance,
-        eddy_viscosity=jnp.zeros_like(cells.density) if eddies is None else eddies.viscosity,
+        eddy_viscosity=viscosity,
     )
+
+
+def gradient_and_eddy_viscosity(gradient: Array, eddies: Eddies | None) -> tuple[Array, Array]:
+    """As users read them. Beside a turbulent wall, the velocity's `gradient` becomes the law's."""
+    if eddies is None:
+        return gradient, jnp.zeros(len(gradient))
+    return gradient if eddies.mean is None else eddies.mean.gradient, eddies.viscosity
 
 
 def _own_values(model: Discretisation, gauge: State) -> Local:

@@ -8,7 +8,7 @@ from jax import Array
 from jaxfv.equations import vof
 from jaxfv.equations.continuity import continuity, pressure_gauge, volume_flux
 from jaxfv.equations.discretisation import Discretisation, discretise
-from jaxfv.equations.fields import Fields, local, production_multiplier, reconstruct
+from jaxfv.equations.fields import Fields, itself, local, production_multiplier, reconstruct
 from jaxfv.equations.momentum import diagonal, momentum
 from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.transport import scalar_source, transport
@@ -90,7 +90,7 @@ def _balances(
     fields: Fields,
     flux: Array,
     gauge_weight: Array,
-    far: Reach = lambda values: values,
+    far: Reach = itself,
 ) -> Array:
     """`far` is applied to what comes from beyond a cell's face neighbours."""
     mass = continuity(model, flux)

@@ -47,8 +47,8 @@ class Geometry(eqx.Module):
     n_interior: int = eqx.field(static=True)
     tetrahedra: Array | None = None  # the numbers of those cells, if there are any
     periodic: Array | None = None  # (boundary faces,) which are, if any is
-    bend: Array | None = None  # (faces, dim) the part of `skew` that is the bend of a thin row.
-    # A geometry that has it is one for turbulent flow, on which the schemes keep kinetic energy.
+    bend: Array | None = None  # (faces, dim) the part of `skew` that is the bend of a thin row
+    keeps_energy: bool = eqx.field(static=True, default=False)  # so the schemes weigh differently
 
     @classmethod
     def between(
@@ -103,8 +103,8 @@ class Geometry(eqx.Module):
         return self.skew if self.bend is None else self.skew - self.bend
 
     def inner_weight(self, inside: Array | float) -> Array:
-        """`weight`; but for turbulent flow, this other one on the faces between two cells."""
-        if self.bend is None:
+        """`weight`; but to keep kinetic energy, this other one on the faces between two cells."""
+        if not self.keeps_energy:
             return self.weight
         values = jnp.broadcast_to(inside, self.weight.shape)
         return self.with_boundary(values, self.on_boundary(self.weight))

@@ -43,9 +43,7 @@ def is_translate(topology: Topology, points: Floats, one: str, other: str) -> bo
 
 def mismatch(topology: Topology, points: Floats, faces: Indices, others: Indices) -> str:
     """Why two sets of boundary faces, in any order, are no translated copies; or nothing."""
-    if len(faces) != len(others):
-        return f"they have {len(faces)} and {len(others)} faces"
-    return _fault(topology, points, faces, _nearest(topology, points, faces, others))
+    return _matched(topology, points, faces, others)[1]
 
 
 def counterparts(topology: Topology, points: Floats, faces: Indices, shift: Floats) -> Indices:
@@ -83,50 +81,54 @@ def translation(topology: Topology, points: Floats, one: str, other: str) -> Flo
 def _images(topology: Topology, points: Floats, one: str, other: str) -> Indices:
     """For each face of `one`, its boundary face in `other`."""
     faces, others = topology.patch_faces(one), topology.patch_faces(other)
-    if not (fault := mismatch(topology, points, faces, others)):
-        return _nearest(topology, points, faces, others)
+    images, fault = _matched(topology, points, faces, others)
+    if not fault:
+        return images
     raise InputError(
         f"The periodic patches {one!r} and {other!r} do not match: {fault}. One must be a "
         "translated copy of the other, face by face; rotations are not supported."
     )
 
 
-def _nearest(topology: Topology, points: Floats, faces: Indices, others: Indices) -> Indices:
+def _matched(
+    topology: Topology, points: Floats, faces: Indices, others: Indices
+) -> tuple[Indices, str]:
+    """The `others` in the order of the `faces`, and why they are no translated copies, if so."""
+    if len(faces) != len(others):
+        return others, f"they have {len(faces)} and {len(others)} faces"
     here, there = (_centres(topology, points, each) for each in (faces, others))
-    return others[KDTree(there).query(here + there.mean(axis=0) - here.mean(axis=0))[1]]
-
-
-def _fault(topology: Topology, points: Floats, faces: Indices, images: Indices) -> str:
-    """Where the `images` are no translated copies of the `faces`, one by one; or nothing."""
-    here, there = (_centres(topology, points, each) for each in (faces, images))
-    shift = np.median(there - here, axis=0)
+    order = KDTree(there).query(here + there.mean(axis=0) - here.mean(axis=0))[1]
+    images, shift = others[order], np.median(there[order] - here, axis=0)
     miss = _miss(topology, points, faces, images, shift)
     if miss.max() <= _MATCH and len(np.unique(images)) == len(images):
-        return ""
+        return images, ""
     worst = here[np.argmax(miss)]
-    return f"the face at {place(worst)} has no counterpart at {place(worst + shift)}"
+    return images, f"the face at {place(worst)} has no counterpart at {place(worst + shift)}"
 
 
 def _miss(
     topology: Topology, points: Floats, faces: Indices, images: Indices, shift: Floats
 ) -> Floats:
-    """By how much of its size each face misses its image, in place or in area vector."""
     here, there = (_centres(topology, points, each) for each in (faces, images))
-    area, opposed = (area_vectors(points, topology.boundary.take(each)) for each in (faces, images))
-    size = np.linalg.norm(area, axis=1)
-    miss = np.linalg.norm(there - here - shift, axis=1) / size ** (1 / (points.shape[1] - 1))
-    return np.maximum(miss, np.linalg.norm(area + opposed, axis=1) / size)
+    areas = (area_vectors(points, topology.boundary.take(each)) for each in (faces, images))
+    return _share_astray(there - here - shift, *areas)
+
+
+def _share_astray(gap: Floats, area_vector: Floats, opposed: Floats) -> Floats:
+    """By how much of its size each face misses its image, in place or in area vector."""
+    size = np.linalg.norm(area_vector, axis=1)
+    astray = np.linalg.norm(gap, axis=1) / size ** (1 / (gap.shape[1] - 1))
+    return np.maximum(astray, np.linalg.norm(area_vector + opposed, axis=1) / size)
 
 
 def check_partners(topology: Topology, centre: Floats, area_vector: Floats) -> None:
     """Raise if the boundary faces, which have these metrics, have moved so that a pair is none."""
     for one, other in topology.partners.items():
         faces = topology.patch_faces(one)
-        images, size = topology.opposite[faces], np.linalg.norm(area_vector[faces], axis=1)
-        shift = np.median(centre[images] - centre[faces], axis=0)
-        astray = np.linalg.norm(centre[images] - centre[faces] - shift, axis=1)
-        unequal = np.linalg.norm(area_vector[faces] + area_vector[images], axis=1)
-        miss = np.maximum(astray / size ** (1 / (len(shift) - 1)), unequal / size)
+        images = topology.opposite[faces]
+        ways = centre[images] - centre[faces]
+        gap = ways - np.median(ways, axis=0)
+        miss = _share_astray(gap, area_vector[faces], area_vector[images])
         if miss.max() > 2 * _MATCH:  # these are centroids, and the pair was made on mean points
             raise InputError(
                 f"The periodic patches {one!r} and {other!r} do not match any more, at "

@@ -1,6 +1,7 @@
 """y+, the height of the first cells in wall units, and the warning if it is too large."""
 
 import logging
+from weakref import WeakKeyDictionary
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +18,8 @@ from jaxfv.tensors import along, dot
 logger = logging.getLogger("jaxfv")
 
 HIGHEST = 300.0  # beyond this y+ the logarithmic layer has ended, at usual Reynolds numbers
+_RISE = 1.25  # the factor on a wall's highest y+ that earns it another warning
+_warned: WeakKeyDictionary[Topology, dict[str, float]] = WeakKeyDictionary()  # of that y+, by wall
 
 
 @jit
@@ -32,12 +35,20 @@ def y_plus(model: Discretisation, gauge: State) -> Array:
     return height * root / geometry.next_to_boundary(flow.viscosity)
 
 
-def warn_of_coarse_walls(model: Discretisation, gauge: State, topology: Topology) -> None:
+def warn_of_coarse_walls(
+    model: Discretisation, gauge: State, topology: Topology, *, is_restart: bool
+) -> None:
+    """A restart, as in a design loop, repeats a wall's warning only if its y+ has clearly risen."""
     values = np.asarray(model.conditions.wall * y_plus(model, gauge))
     centres = np.asarray(model.placed.face_centre)[topology.n_interior :]
+    warned = _warned.setdefault(topology, {})
+    if not is_restart:
+        warned.clear()
     for name, faces in topology.patches.items():
-        if (count := np.count_nonzero(values[faces] > HIGHEST)) > 0:
+        if values[faces].max(initial=0) > max(HIGHEST, _RISE * warned.get(name, 0)):
+            count = np.count_nonzero(values[faces] > HIGHEST)
             worst = faces.start + np.argmax(values[faces])
+            warned[name] = values[worst]
             logger.warning(
                 "y+ is above %g on %d of the %d faces of %r, and %.0f at %s. The law of the wall "
                 "may not reach that far: make the first cells thinner there.",

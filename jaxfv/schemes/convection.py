@@ -188,7 +188,7 @@ def _weights(geometry: Geometry) -> tuple[Array, Array]:
     One above 1/2 leans downwind, and feeds kinetic energy to the flow. For turbulence it is cut.
     """
     weights = geometry.weight, 1 - geometry.weight
-    if geometry.bend is None:
+    if not geometry.keeps_energy:
         return weights
     owner, neighbour = (w - (w - 0.5) * smooth.step((w - 0.5) / _NEARLY_HALF) for w in weights)
     return owner, neighbour

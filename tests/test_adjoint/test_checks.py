@@ -9,6 +9,7 @@ import pytest
 
 import adjoint
 import jaxfv
+from adjoint.checks import converged
 
 X, DIRECTION = {"a": np.array([1.0, 2.0]), "b": 3}, {"a": np.array([0.5, -1.0]), "b": 1}
 
@@ -52,6 +53,21 @@ def test_the_sensitivity_check_finds_a_wrong_sensitivity(channel_flow):
     wall = dataclasses.replace(result.sensitivity, values=1.001 * result.sensitivity.values)
     check = adjoint.sensitivity_check(dataclasses.replace(result, sensitivity=wall))
     assert check.relative_error == pytest.approx(1e-3, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("step", "fault", "tries"), [(1e-4, 0, 1), (1e-2, 0, 3), (1e-4, 1e-3, 2), (1e-2, 3e-6, 4)]
+)
+def test_the_step_is_cut_until_what_is_left_is_the_derivatives_own_error(step, fault, tries):
+    steps = []
+
+    def check(step):
+        steps.append(step)
+        return adjoint.finite_difference_check(jnp.exp, 0, 1, step=step, gradient=1 + fault)
+
+    found = converged(check, step, size=1)
+    assert found.derivative - found.difference == pytest.approx(fault, abs=2e-9)
+    assert len(steps) == tries
 
 
 def test_a_check_that_could_not_fail_is_refused():

@@ -31,6 +31,15 @@ def test_it_has_the_dns_values_whichever_layer_the_first_cell_is_in(model, caplo
     assert "y+ is above 300 on 1 of the 1 faces of 'bottom', and 1000 at" in caplog.text
 
 
+def test_a_restart_warns_of_its_y_plus_if_that_is_news(caplog):
+    problem = channel("SA", 5185.9, 200)
+    flow = jaxfv.solve(problem)
+    for factor, warnings in (1.2, 0), (1.8, 1), (1.9, 1), (3, 2):
+        fluid = jaxfv.Fluid(1, problem.fluid.viscosity / factor)
+        flow = jaxfv.solve(problem.replace(fluid=fluid), initial=flow)
+        assert caplog.text.count("y+ is above 300") == warnings
+
+
 @each_model
 def test_units_change_nothing_and_a_saved_flow_needs_no_step(model, tmp_path):
     problem = channel(model, 587.19)

@@ -40,9 +40,9 @@ def test_a_quiet_stream_turns_turbulent_in_a_first_cell_that_is_thicker_than_the
     assert at.eddy_viscosity / at.viscosity > 0.5 * 0.41 * 1000
 
 
-def check_gradients(flow, objective, changes, bound, step=None):
+def check_gradients(flow, objective, changes, bound):
     result = adjoint.discrete(flow, objective)
-    assert adjoint.sensitivity_check(result, step=step).relative_error < bound
+    assert adjoint.sensitivity_check(result).relative_error < bound
     for changed, slope in changes(result.gradient):
         ahead, behind = (objective(jaxfv.solve(changed(h), initial=flow)) for h in (1e-5, -1e-5))
         assert slope == pytest.approx(float(ahead - behind) / 2e-5, rel=bound)
@@ -97,8 +97,7 @@ def test_in_3d_under_a_free_surface_the_gradients_are_exact():
 
         yield thicker, 1e-2 * gradient.fluid.viscosity
 
-    # The default step's own truncation error is 2e-4 here, and falls with its square.
-    check_gradients(flow, drag, changes, EXACT["SST"], step=1e-7)
+    check_gradients(flow, drag, changes, EXACT["SST"])
 
 
 @pytest.mark.skipif(not FOLDER.is_dir(), reason="JAXFV_MESHES names no folder")
