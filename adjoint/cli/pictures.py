@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from adjoint import Adjoint, Study
 from adjoint.plot import linearity, residuals, sensitivities, sensitivity, sensitivity_arrows
+from adjoint.plot.peaks import ceiling
 from jaxfv import Flow, InputError, Mesh, plot
 from jaxfv.io.files import atomically
 from jaxfv.plot.axes import Window, in_window
@@ -18,6 +19,7 @@ _TALLEST, _GAP = 3.5, 0.85  # inches, of one panel and between two
 _VIEW = np.array([[-5, -3], [12, 4]])  # the window round a body, in its own size
 _CLOSE_VIEW = np.array([[-4, -2], [6, 3.5]])
 _UPSTREAM_VIEW = np.array([[-12, -3], [6, 5]])  # the adjoint's wake and waves run upstream
+_SEEN = 0.998  # of a window: what is beyond the colours may fill the rest, as a boundary layer does
 _SLENDER = 0.1  # a body's size is that of a square with its box's area, if it is no thinner
 
 
@@ -109,7 +111,8 @@ def departures_picture(path: Path, study: Study) -> None:
     departures = {name: each.comparison.departures for name, each in study.methods.items()}
     seen = in_window(np.asarray(flow.mesh.cell_centres)[:, None], window)
     for column, name in zip(grid.T, names, strict=True):
-        limits = 0, max(each[name][seen].max() for each in departures.values())
+        largest = np.max([each[name][seen] for each in departures.values()], axis=0)
+        limits = 0, ceiling(largest, np.asarray(flow.mesh.cell_volumes)[seen], _SEEN)
         for ax, variant in zip(column, departures, strict=True):
             plot.field(flow.mesh, departures[variant][name], ax, window=window, limits=limits)
             ax.set_title(f"|{variant} - AD|, adjoint {name}", fontsize="medium")

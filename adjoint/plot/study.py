@@ -5,6 +5,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
+from adjoint.plot.peaks import sensitivity_axis
 from adjoint.result import Adjoint
 from adjoint.study import Study, upper_side
 from jaxfv import InputError
@@ -38,6 +39,10 @@ def sensitivities(study: Study, ax: Axes | None = None, *, peak: bool = False) -
             places, study.differences.values[shown], "ko", fillstyle="none", label="differences"
         )
     ax.set(xlabel="x", ylabel="sensitivity per unit area")
+    if peak:
+        ax.locator_params(axis="x", nbins=4)
+    else:
+        sensitivity_axis(ax, wall)
     ax.legend(fontsize="small")
     return ax
 

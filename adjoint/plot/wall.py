@@ -6,6 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 from numpy.typing import NDArray
 
+from adjoint.plot.peaks import ceiling, sensitivity_axis
 from adjoint.result import Adjoint
 from jaxfv import InputError
 from jaxfv.plot.axes import apart, axes_or_new, plane, require, require_2d
@@ -31,24 +32,30 @@ def sensitivity(result: Adjoint, ax: Axes | None = None) -> Axes:
     for side, where, colour in zip((upper, ~upper), _SIDES[axis], ("C0", "C1"), strict=True):
         if side.any():
             ax.plot(*apart(lines[side]).T, color=colour, label=f"fluid {where}")
-    ax.set(xlabel="xy"[axis], ylabel="sensitivity per unit area")
+    ax.set_xlabel("xy"[axis])
+    sensitivity_axis(ax, wall)
     ax.legend(fontsize="small")
     return ax
 
 
 def sensitivity_arrows(result: Adjoint, ax: Axes | None = None) -> Axes:
-    """The wall, with arrows that show the move which lowers the objective."""
+    """The wall, with arrows that show the move which lowers the objective.
+
+    A narrow peak is cut, as the colour bar's pointed ends then say.
+    """
     _require_wall(result)
     ax, wall = plane(ax, result.flow.mesh), result.sensitivity
     outline = np.asarray(result.flow.mesh.points)[_edges(result)]
     ax.add_collection(LineCollection(list(outline), color="black", linewidth=1))
     shown = _spread(wall.position, _ARROWS)
-    scale = _LONGEST * np.ptp(outline, axis=(0, 1)).max() / (np.abs(wall.values).max() or 1)
-    base, move = wall.position[shown], -scale * (wall.values[:, None] * wall.normal)[shown]
+    highest = ceiling(wall.values, wall.area) or 1
+    values = np.clip(wall.values, -highest, highest)
+    scale = _LONGEST * np.ptp(outline, axis=(0, 1)).max() / highest
+    base, move = wall.position[shown], -scale * (values[:, None] * wall.normal)[shown]
     arrows = ax.quiver(
         *base.T,
         *move.T,
-        wall.values[shown],
+        values[shown],
         cmap="coolwarm",
         norm=CenteredNorm(),
         angles="xy",
@@ -57,7 +64,8 @@ def sensitivity_arrows(result: Adjoint, ax: Axes | None = None) -> Axes:
     )
     ax.update_datalim(base + move)
     ax.autoscale_view()
-    ax.figure.colorbar(arrows, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label="sensitivity")
+    bar, is_cut = ax.inset_axes((1.04, 0, 0.04, 1)), np.abs(wall.values).max() > highest
+    ax.figure.colorbar(arrows, cax=bar, label="sensitivity", extend="both" if is_cut else "neither")
     return ax
 
 

@@ -50,6 +50,7 @@ def field(
         label: for the colour bar.
         window: (left, right, bottom, top); by default the whole mesh.
         limits: the lowest and highest value of the colours; by default of those in the window.
+            The colour bar has a pointed end where values lie beyond it.
     """
     require_2d(mesh)
     colours, ax = _per_cell(mesh, values), plane(ax, mesh)
@@ -133,7 +134,9 @@ def _fill(
     ax.add_collection(patches, autolim=False)
     ax.axis(window)
     ax.set_facecolor(_SOLID)
-    ax.figure.colorbar(patches, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label)
+    is_beyond = (colours[seen] < norm.vmin).any(), (colours[seen] > norm.vmax).any()
+    ends = ["neither", "min", "max", "both"][is_beyond[0] + 2 * is_beyond[1]]
+    ax.figure.colorbar(patches, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, extend=ends)
     return ax
 
 
