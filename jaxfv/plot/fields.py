@@ -134,7 +134,8 @@ def _fill(
     ax.add_collection(patches, autolim=False)
     ax.axis(window)
     ax.set_facecolor(_SOLID)
-    is_beyond = (colours[seen] < norm.vmin).any(), (colours[seen] > norm.vmax).any()
+    low, high = patches.get_clim()
+    is_beyond = (colours[seen] < low).any(), (colours[seen] > high).any()
     ends = ["neither", "min", "max", "both"][is_beyond[0] + 2 * is_beyond[1]]
     ax.figure.colorbar(patches, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, extend=ends)
     return ax
