@@ -19,7 +19,7 @@ from adjoint.cli.code_cache import trim
 from tests import support
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
-# The meshes are small, so the time goes into compiling. Tests in a subprocess run as users do.
+# The meshes are small, so the time goes into compiling. Those at full size run as users do.
 jax.config.update("jax_disable_most_optimizations", True)
 
 gc.set_threshold(50_000)  # tracing makes many objects that stay, and each collection visits them
@@ -53,8 +53,17 @@ def room_for_compiled_code():
 
 
 @pytest.fixture
+def optimised():
+    """For a test on a large mesh or with many solves, whose time goes into running its code."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
+@pytest.fixture
 def kept_code(tmp_path_factory, monkeypatch):
-    """The processes that a test worker starts share what they compile."""
+    """The processes that a test worker starts compile in haste, and share what they compile."""
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "code"))
     monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 

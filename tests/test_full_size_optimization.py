@@ -7,7 +7,7 @@ import adjoint
 import jaxfv
 from tests import support
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("optimised")]
 
 
 def test_the_least_drag_body_in_stokes_flow_has_a_uniform_wall_shear():

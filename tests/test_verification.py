@@ -55,6 +55,7 @@ def test_the_heated_cavity_at_a_rayleigh_number_of_a_million():
     assert found == pytest.approx(cavities.NUSSELT[1e6], rel=0.01)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_gartlings_step_reattaches_where_it_should():
     found = step.places(jaxfv.solve(jaxfv.load_problem("backward-step")))
     np.testing.assert_allclose(found, list(step.PLACES.values()), rtol=0.02)

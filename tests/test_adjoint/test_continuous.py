@@ -42,6 +42,7 @@ def coupled_cavity(mesh):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_the_heated_cavitys_fields_and_sensitivity_converge_to_the_exact_ones():
     def errors(n):
         flow, objective = coupled_cavity(support.unit_box(n))
