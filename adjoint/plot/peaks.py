@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from adjoint.result import WallSensitivity
 from jaxfv.mesh.ragged import Floats
 
+LABEL = "sensitivity per unit area"
 _WALL_SHARE = 0.9  # of a wall's area, which a picture must show well
 _NARROW = 10.0  # a peak that is this many times as high as all that gives way to it
 
@@ -19,7 +20,7 @@ def ceiling(values: Floats, extents: Floats, share: float = _WALL_SHARE) -> floa
 
 def sensitivity_axis(ax: Axes, wall: WallSensitivity) -> None:
     """Label the y axis, and make it logarithmic towards a narrow peak."""
-    label, highest = "sensitivity per unit area", ceiling(wall.values, wall.area)
+    label, highest = LABEL, ceiling(wall.values, wall.area)
     if highest < np.abs(wall.values).max():
         linear = 10 ** np.round(np.log10(highest))
         ax.set_yscale("symlog", linthresh=linear, linscale=2)

@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from adjoint.plot.peaks import sensitivity_axis
+from adjoint.plot.peaks import LABEL, sensitivity_axis
 from adjoint.result import Adjoint
 from adjoint.study import Study, upper_side
 from jaxfv import InputError
@@ -38,8 +38,9 @@ def sensitivities(study: Study, ax: Axes | None = None, *, peak: bool = False) -
         ax.plot(
             places, study.differences.values[shown], "ko", fillstyle="none", label="differences"
         )
-    ax.set(xlabel="x", ylabel="sensitivity per unit area")
+    ax.set_xlabel("x")
     if peak:
+        ax.set_ylabel(LABEL)
         ax.locator_params(axis="x", nbins=4)
     else:
         sensitivity_axis(ax, wall)
