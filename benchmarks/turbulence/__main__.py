@@ -7,6 +7,7 @@ FOLDER holds NASA's grids under nasa/, as for `benchmarks.public_meshes`.
 
 import sys
 import tempfile
+import time
 from itertools import product
 from pathlib import Path
 
@@ -15,9 +16,11 @@ import numpy as np
 import adjoint
 import jaxfv
 from benchmarks.turbulence import problems
+from benchmarks.turbulence.differences import gradient_errors
 from benchmarks.turbulence.hybrid import write_hybrid_aerofoil
 from benchmarks.turbulence.problems import MODELS, STATION, friction, lift_and_drag
 from jaxfv.cases.wall_resolved import naca0012
+from jaxfv.mesh.wall_distance import wall_distance
 
 
 def plate(meshes):
@@ -74,10 +77,13 @@ def refinement(meshes):
             yield angle, mesh.n_cells, forces, flow.iterations
 
 
-def cold_starts(meshes):
+def _hybrid(first_height, size):
     with tempfile.TemporaryDirectory() as folder:
-        hybrid = jaxfv.read_mesh(write_hybrid_aerofoil(Path(folder) / "foil.msh", 4e-6, 0.024))
-    grids = {"structured": naca0012(8_000), "hybrid": hybrid}
+        return jaxfv.read_mesh(write_hybrid_aerofoil(Path(folder) / "foil.msh", first_height, size))
+
+
+def cold_starts(meshes):
+    grids = {"structured": naca0012(8_000), "hybrid": _hybrid(4e-6, 0.024)}
     for name, model, reynolds in product(grids, MODELS, [1e5, 1e6, 1e7]):
         steps = []
         for angle in 0, 5, 10, 15:
@@ -101,7 +107,43 @@ def frozen(meshes):
             yield model, name, f"\n{study}"
 
 
-PARTS = [plate, first_cell, channel, bump, step, nasa_aerofoil, refinement, cold_starts, frozen]
+def gradients(meshes):
+    """The drag's, with resolved walls and with wall functions, in 2D and in 3D."""
+
+    def row(problem, wall, stream, angle):
+        flow = jaxfv.solve(problem)
+        errors = gradient_errors(flow, adjoint.Force(wall, stream(angle)), stream, angle)
+        y_plus = f"y+ {np.median(flow.y_plus(wall)):.2g}"
+        return flow.mesh.n_cells, y_plus, *(f"{name} {e:.1e}" for name, e in errors.items())
+
+    nasa = jaxfv.read_mesh(meshes / "naca0012_225x65.su2")
+    for (mesh, angle, reynolds), model in product(
+        [(nasa, 10, 6e6), (_hybrid(1e-3, 0.045), 4, 3e6)], MODELS
+    ):
+        problem = problems.aerofoil(mesh, model, angle, reynolds)
+        yield "aerofoil", model, *row(problem, "airfoil", problems.stream, angle)
+    for first_height, model in product([3e-5, 3e-3], MODELS):
+        yield (
+            "hill",
+            model,
+            *row(problems.hill(model, 20, first_height), "floor", problems.yawed, 20),
+        )
+
+
+def distance(meshes):
+    """The wall distance's seconds, once it is compiled."""
+    for cells in 10_000, 40_000, 160_000, 640_000:
+        mesh = naca0012(cells)
+        for scale in 2, 1:  # the same search is not made twice
+            points, places = scale * mesh.points, scale * mesh.cell_centres
+            places.block_until_ready()
+            start = time.perf_counter()
+            wall_distance(points, mesh.topology, ("airfoil",), places).block_until_ready()
+        yield mesh.n_cells, f"{time.perf_counter() - start:.2f} s"
+
+
+PARTS = [plate, first_cell, channel, bump, step, nasa_aerofoil, refinement, cold_starts]
+PARTS += [frozen, gradients, distance]
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}

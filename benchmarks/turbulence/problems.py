@@ -71,6 +71,22 @@ def channel(model, re_tau, y_plus=0.3, rows=48):
     return jaxfv.Problem(mesh, fluid, boundaries, source=[1, 0], turbulence=MODELS[model]())
 
 
+def yawed(angle):
+    """A stream along the floor of the `hill`."""
+    return np.insert(stream(angle), 1, 0)
+
+
+def hill(model, angle, first_height):
+    """On a floor in 3D, at Re 1e6 by a unit of length."""
+    box = jaxfv.Mesh.box(np.linspace(-2, 3, 15), growing(first_height, 20), np.linspace(-2, 2, 9))
+    x, y, z = np.asarray(box.points).T
+    mesh = box.with_patches({"floor": lambda at: at[1] == 0, "farfield": lambda at: at[1] > 0})
+    rise = 0.1 * np.exp(-(x**2) - (z - 0.3) ** 2) * (1 - y)
+    mesh = mesh.with_points(mesh.points.at[:, 1].add(rise))
+    boundaries = {"floor": jaxfv.Wall(), "farfield": jaxfv.FarField(yawed(angle))}
+    return jaxfv.Problem(mesh, jaxfv.Fluid(1, 1e-6), boundaries, turbulence=MODELS[model]())
+
+
 def bump(meshes, size, model):
     tests = {
         "inlet": lambda at: at[0] < -25 + 1e-6,

@@ -8,6 +8,7 @@ import pytest
 import adjoint
 import jaxfv
 from benchmarks.turbulence import problems
+from benchmarks.turbulence.differences import gradient_errors
 from benchmarks.turbulence.hybrid import write_hybrid_aerofoil
 from benchmarks.turbulence.problems import MODELS, STATION, friction, growing, lift_and_drag
 from tests.test_full_size import command
@@ -40,14 +41,6 @@ def test_a_quiet_stream_turns_turbulent_in_a_first_cell_that_is_thicker_than_the
     assert at.eddy_viscosity / at.viscosity > 0.5 * 0.41 * 1000
 
 
-def check_gradients(flow, objective, changes, bound):
-    result = adjoint.discrete(flow, objective)
-    assert adjoint.sensitivity_check(result).relative_error < bound
-    for changed, slope in changes(result.gradient):
-        ahead, behind = (objective(jaxfv.solve(changed(h), initial=flow)) for h in (1e-5, -1e-5))
-        assert slope == pytest.approx(float(ahead - behind) / 2e-5, rel=bound)
-
-
 @each_model
 def test_on_gmshs_hybrid_mesh_with_wall_functions_the_gradients_are_exact(model, tmp_path):
     mesh = jaxfv.read_mesh(write_hybrid_aerofoil(tmp_path / "foil.msh", 1e-3, 0.045))
@@ -55,20 +48,8 @@ def test_on_gmshs_hybrid_mesh_with_wall_functions_the_gradients_are_exact(model,
     flow = jaxfv.solve(problem)
     assert 30 < np.median(flow.y_plus("airfoil")) < 100
     assert lift_and_drag(flow)[0] == pytest.approx(0.44, rel=0.12)  # 0.11 a degree
-
-    def changes(gradient):
-        def turned(h):
-            return problem.with_boundary(
-                "farfield", jaxfv.FarField(problems.stream(4 + np.degrees(h)))
-            )
-
-        def thicker(h):
-            return problem.replace(fluid=jaxfv.Fluid(1, (1 + 10 * h) / 3e6))
-
-        yield turned, gradient.boundaries["farfield"].velocity @ problems.stream(94)
-        yield thicker, 10 * gradient.fluid.viscosity / 3e6
-
-    check_gradients(flow, adjoint.Force("airfoil", problems.stream(4)), changes, EXACT[model])
+    errors = gradient_errors(flow, adjoint.Force("airfoil", problems.stream(4)), problems.stream, 4)
+    assert errors == pytest.approx({"shape": 0, "viscosity": 0, "angle": 0}, abs=EXACT[model])
 
 
 def test_in_3d_under_a_free_surface_the_gradients_are_exact():
@@ -90,14 +71,8 @@ def test_in_3d_under_a_free_surface_the_gradients_are_exact():
     flow, drag = jaxfv.solve(problem), adjoint.Force("bottom", (1, 0, 0))
     prandtl = 0.027 / 4.75e6 ** (1 / 7)  # Cf by the one-seventh law, 4.75 m behind the inlet
     assert friction(flow, 2.75, "bottom") / 998 == pytest.approx(prandtl, rel=0.15)
-
-    def changes(gradient):
-        def thicker(h):
-            return problem.replace(fluid=jaxfv.Fluid(998, 1e-3 * (1 + 10 * h)))
-
-        yield thicker, 1e-2 * gradient.fluid.viscosity
-
-    check_gradients(flow, drag, changes, EXACT["SST"])
+    errors = gradient_errors(flow, drag)
+    assert errors == pytest.approx({"shape": 0, "viscosity": 0}, abs=EXACT["SST"])
 
 
 @pytest.mark.skipif(not FOLDER.is_dir(), reason="JAXFV_MESHES names no folder")
@@ -110,8 +85,8 @@ def test_nasas_aerofoil_has_its_lift_and_errs_towards_more_drag():
     assert 0.0123 < drag < 0.0123 + 0.003
 
 
-def test_the_command_reports_y_plus_and_measures_what_freezing_costs(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # the time goes into compiling
+@pytest.mark.usefixtures("kept_code")
+def test_the_command_reports_y_plus_and_measures_what_freezing_costs(tmp_path):
     data = command(tmp_path, "compare", "naca0012", "--cells", "2500", "--no-differences")
     assert 0.0123 < data["objective"] < 0.03
     assert 0 < data["y_plus"]["airfoil"]["min"] < data["y_plus"]["airfoil"]["max"] < 3
