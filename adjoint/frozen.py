@@ -9,7 +9,7 @@ from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import reconstruct
 from jaxfv.flow import as_solved
 from jaxfv.model.turbulence import FrozenTurbulence
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
 FROZEN = "frozen"  # the name of AD with frozen turbulence, among the methods for a gradient
 
@@ -25,7 +25,7 @@ def frozen(flow: Flow) -> Flow:
     return replace(flow, problem=problem, state=replace(flow.state, turbulence={}))
 
 
-@jit
+@staged
 def _eddies(model: Discretisation, gauge: State) -> tuple[Array, Array]:
     eddies = reconstruct(model, gauge).eddies
     assert eddies is not None

@@ -30,7 +30,7 @@ from jaxfv.results.boundary import BoundaryValues, GaugeValues
 from jaxfv.results.wall_units import y_plus
 from jaxfv.solvers.implicit import UNUSED
 from jaxfv.solvers.settings import Solver
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
 
 class Flow(Summarised, eqx.Module):
@@ -224,11 +224,11 @@ def gauge_boundary(flow: Flow, patches: tuple[str, ...]) -> tuple[GaugeValues, D
     return boundary.selected(boundary.on_boundary(model, gauge), faces), model
 
 
-_in_cells = jit(fields.local)
-_added, _taken = jax.jit(Levels.added_to), jax.jit(Levels.taken_from)
+_in_cells = staged(fields.local)
+_added, _taken = staged(Levels.added_to), staged(Levels.taken_from)
 
 
-@jit
+@staged
 def _dynamic_pressure(model: Discretisation, gauge: State) -> Array:
     levels, surface, density = model.levels, model.free_surface, fields.local(model, gauge).density
     if surface is None:
@@ -237,6 +237,6 @@ def _dynamic_pressure(model: Discretisation, gauge: State) -> Array:
     return gauge.pressure + (density - levels.density) * height + levels.uniform
 
 
-@jit
+@staged
 def _velocity_gradient(model: Discretisation, velocity: Array) -> Array:
     return fields.velocity_field(model, velocity).gradient

@@ -5,20 +5,20 @@ from functools import lru_cache
 from jaxfv.equations import scales
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.residual import (
+    approximate_residual,
     banded_residual,
-    compact_residual,
     exact_residual,
     upwind_residual,
 )
 from jaxfv.equations.turbulence import scales as turbulent
 from jaxfv.equations.validation import locate
 from jaxfv.mesh import Topology
-from jaxfv.solvers.graph import CellGraph
+from jaxfv.solvers.linear.graph import CellGraph
 from jaxfv.solvers.system import Equations, LocalSteps, System
 
 FLOW_EQUATIONS = Equations(
     exact_residual,
-    compact_residual,
+    approximate_residual,
     banded_residual,
     scales.inertia,
     scales.typical_sizes,

@@ -34,7 +34,7 @@ from jaxfv.schemes import smooth
 from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import linear
 from jaxfv.support.host import host_call
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 from jaxfv.tensors import dot, outer, times
 
 # A place may lie outside by this share of the way from the boundary to its cell's centre, as one
@@ -100,7 +100,7 @@ def elevation_at(problem: Problem, state: State, positions: Any) -> Array:
     return _interpolated(found, places, nodes, height[:, None]).reshape(positions.shape[:-1])
 
 
-@jit
+@staged
 def _on_nodes(
     model: Discretisation, state: State, points: Array, connectivity: Connectivity
 ) -> tuple[Array, Array]:
@@ -182,7 +182,7 @@ def _found(search: Any, places: Array, *arguments: Array) -> Array:
     return host_call(on_host, (shape,), *jax.lax.stop_gradient((places, *arguments)))[0].astype(int)
 
 
-@jax.jit
+@staged
 def _interpolated(found: Array, places: Array, nodes: Array, values: Array) -> Array:
     origin, others, is_outside = found[:, 0], found[:, 1:-1], found[:, -1]
     slopes = jnp.linalg.inv((nodes[others] - nodes[origin][:, None]).mT)

@@ -10,11 +10,12 @@ from jaxfv.equations.discretisation import Discretisation
 from jaxfv.errors import ConvergenceError
 from jaxfv.flow_system import FLOW_EQUATIONS
 from jaxfv.mesh.agglomeration import Level, agglomerate
-from jaxfv.solvers.graph import CellGraph
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.operators import Vector
 from jaxfv.solvers.monitor import Report
 from jaxfv.solvers.newton import newton
 from jaxfv.solvers.settings import Newton
-from jaxfv.solvers.system import System, Vector
+from jaxfv.solvers.system import System
 
 # A cold start moves a free surface by about one cell per step. Above this many cells, a coarser
 # mesh repays its compilation. One fluid takes few steps on any mesh.

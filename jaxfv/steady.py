@@ -24,12 +24,12 @@ from jaxfv.quantities import is_traced
 from jaxfv.results.wall_units import warn_of_coarse_walls
 from jaxfv.sequencing import needs_coarser, through_coarser
 from jaxfv.solvers.implicit import RootFinder, root
+from jaxfv.solvers.linear.operators import Vector
 from jaxfv.solvers.linearised import Linearised
 from jaxfv.solvers.monitor import NOISE, norm
 from jaxfv.solvers.newton import newton
 from jaxfv.solvers.settings import Newton, Simple, Solver, solver_or_default
 from jaxfv.solvers.simple import simple
-from jaxfv.solvers.system import Vector
 from jaxfv.transfer import interpolate
 
 

@@ -18,7 +18,7 @@ from jaxfv.equations.transport import scalar_source
 from jaxfv.mesh import Geometry
 from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import difference
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 from jaxfv.tensors import along, times
 
 
@@ -51,7 +51,7 @@ class Background(eqx.Module):
         return self.model.geometry
 
 
-@jit
+@staged
 def background_of(model: Discretisation, state: State, loads: Loads) -> Background:
     fields = reconstruct(model, state)
     weight = diagonal(model, fields)

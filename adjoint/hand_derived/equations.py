@@ -15,9 +15,8 @@ from adjoint.hand_derived.concentration import adjoint_concentration
 from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, outlet_load
 from jaxfv import State
 from jaxfv.equations import scales
-from jaxfv.equations.continuity import pressure_gauge
+from jaxfv.equations.continuity import Gauge, mean_gauge, pinned_gauge
 from jaxfv.equations.momentum import viscous_force
-from jaxfv.equations.residual import pinned_gauge
 from jaxfv.equations.state import pack
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.equations.validation import locate
@@ -106,7 +105,7 @@ def _against_the_flow(flow: Background, field: Field, scheme: ConvectionScheme) 
     return convection(geometry, flux, field, inside)
 
 
-def _balances(problem: AdjointProblem, values: Array, freeze: Freeze, gauge: Array) -> Array:
+def _balances(problem: AdjointProblem, values: Array, freeze: Freeze, gauge: Gauge) -> Array:
     flow = problem.flow
     adjoint = adjoint_fields(flow, flow.model.layout.unpack(values))
     adjoint = adjoint._replace(
@@ -116,7 +115,7 @@ def _balances(problem: AdjointProblem, values: Array, freeze: Freeze, gauge: Arr
     coupling = problem.variant(flow, adjoint, problem.form, freeze)
     mass, water = adjoint_continuity(flow, adjoint, coupling), None
     if flow.model.closed:
-        mass += pressure_gauge(flow.model, adjoint.state.pressure, gauge)
+        mass += gauge(flow.model, adjoint.state.pressure)
     if flow.concentration is not None:
         water = adjoint_concentration(flow, adjoint, coupling.velocity, problem.diffusivity)
     scalars = {name: adjoint_scalar(flow, adjoint, name) for name in adjoint.scalars}
@@ -124,20 +123,16 @@ def _balances(problem: AdjointProblem, values: Array, freeze: Freeze, gauge: Arr
 
 
 def _residual(problem: AdjointProblem, values: Array) -> Array:
-    return _balances(problem, values, lambda field: field, problem.flow.geometry.volume)
+    return _balances(problem, values, lambda field: field, mean_gauge)
 
 
 def _banded(problem: AdjointProblem, values: Array) -> Array:
-    return _balances(
-        with_deferred_loans(problem), values, lambda field: field, pinned_gauge(values)
-    )
+    return _balances(with_deferred_loans(problem), values, lambda field: field, pinned_gauge)
 
 
-def _compact(problem: AdjointProblem, values: Array) -> Array:
+def _approximate(problem: AdjointProblem, values: Array) -> Array:
     problem = replace(problem, flow=replace(problem.flow, model=deferred(problem.flow.model)))
-    return _balances(
-        with_deferred_loans(problem), values, with_frozen_gradients, pinned_gauge(values)
-    )
+    return _balances(with_deferred_loans(problem), values, with_frozen_gradients, pinned_gauge)
 
 
 def _inertia(problem: AdjointProblem, values: Array) -> Array:
@@ -155,5 +150,5 @@ def _locate(problem: AdjointProblem, cell: int, unknown: int) -> str:
 
 
 ADJOINT_EQUATIONS = Equations(
-    _residual, _compact, _banded, _inertia, _sizes, is_linear=True, locate=_locate
+    _residual, _approximate, _banded, _inertia, _sizes, is_linear=True, locate=_locate
 )

@@ -4,15 +4,15 @@ from jax import Array
 
 from adjoint.hand_derived.background import Background, adjoint_fields
 from jaxfv import State
-from jaxfv.equations.continuity import pressure_gauge
+from jaxfv.equations.continuity import mean_gauge
 from jaxfv.equations.fields import momentum_source
 from jaxfv.equations.momentum import viscous_force
 from jaxfv.equations.transport import scalar_source
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 from jaxfv.tensors import along, dot, times
 
 
-@jit
+@staged
 def wall_rule(flow: Background, state: State) -> Array:
     """s on every boundary face, for a move into the fluid. It holds on walls at rest.
 
@@ -43,6 +43,6 @@ def wall_rule(flow: Background, state: State) -> Array:
         rule += scalar.fixed * scalar.diffusivity * across
         rule += (1 - scalar.fixed) * (supplied - scalar.diffusivity * lengthwise)
     if model.closed:  # the lost volume no longer counts towards the mean pressure
-        gauge = pressure_gauge(model, state.pressure, geometry.volume) / geometry.volume
+        gauge = mean_gauge(model, state.pressure) / geometry.volume
         rule -= beside(gauge) * loads.on_wall.pressure
     return rule

@@ -22,7 +22,7 @@ class _Mesh(Mesh):
     def geometry(self) -> Geometry:
         connectivity = self.topology.connectivity
         return _with_projected_weight(
-            measure(self.points, connectivity, self.n_cells, centroids=True)
+            measure(self.points, connectivity, n_cells=self.n_cells, centroids=True)
         )
 
 

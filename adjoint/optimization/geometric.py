@@ -125,7 +125,7 @@ def _moments(
     points: Array, faces: Array, frame: _Frame, connectivity: Connectivity, n_cells: int
 ) -> Array:
     """By Gauss's theorem on the field from the apex, which passes through none of the planes."""
-    geometry = measure(points - frame.apex[None], connectivity, n_cells)
+    geometry = measure(points - frame.apex[None], connectivity, n_cells=n_cells)
     axis, rank = geometry.face_centre[faces] @ frame.spanning, jnp.trace(frame.spanning)
     pyramid = jnp.sum(axis * geometry.area_vector[faces], axis=1) / rank
     offset = rank / (rank + 1) * (pyramid @ axis) / pyramid.sum()

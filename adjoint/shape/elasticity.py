@@ -1,6 +1,6 @@
 """Linear elasticity on the points of any polygons or polyhedra."""
 
-from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from scipy import sparse
 from jaxfv import Mesh
 from jaxfv.mesh.outlines import cell_faces, cell_points
 from jaxfv.mesh.ragged import Floats, Indices, Ragged
+from jaxfv.support.native import native
 
 # The stiffness against a change of size, over that against shear. A cell that only grows or turns
 # is as good as before, so it is low. At zero, a change of size would spread without decay.
@@ -31,54 +32,87 @@ def stiffness_matrix(mesh: Mesh, modulus: Floats, *, thin_cells: bool = True) ->
     corners, energy = cell_points(mesh.topology), modulus * np.asarray(mesh.cell_volumes)
     if thin_cells and dimension == 3:
         corners, energy = _with_thin_cells_split(mesh, corners, energy)
-    cell, count = corners.rows, corners.sizes
-    arm = points[corners.values] - points[corners.values[corners.starts]][cell]
-    arm -= (np.add.reduceat(arm, corners.starts) / count[:, None])[cell]
-    weights = _fit(arm, corners, in_own_axes=thin_cells)
-
-    ends = np.append(0, np.cumsum(count))
-
-    def over_corners(blocks: Floats) -> sparse.bsr_array:
-        shape = len(corners) * blocks.shape[1], len(points) * blocks.shape[2]
-        return sparse.bsr_array((blocks, corners.values, ends), shape)
-
-    scaled = over_corners((np.sqrt(energy)[cell, None] * weights)[:, None])
-    matrix = scaled.T @ scaled
-    pairs, unit = matrix.data, np.eye(dimension)  # sum(V modulus w_a (x) w_b) for two points a, b
-    trace = np.trace(pairs, axis1=1, axis2=2)[:, None, None]
-    matrix.data = (trace * unit + pairs.mT) / 2 + (_BULK - 1 / dimension) * pairs
-
-    steepness = np.add.reduceat(np.sum(weights**2, axis=1), corners.starts) / count
-    spare = np.flatnonzero(count[cell] > dimension + 1)  # a simplex has no misfit
-    affine = over_corners(np.column_stack([1 / count[cell], weights])[..., None])
-    basis = np.column_stack([np.ones(len(spare)), arm[spare]])[:, None]
-    fitted = sparse.bsr_array(
-        (basis, cell[spare], np.arange(len(spare) + 1)), (len(spare), affine.shape[0])
+    ends = np.append(0, np.cumsum(corners.sizes)).astype(np.int32)
+    members = corners.values.astype(np.int32)
+    table = sparse.csr_array(
+        (np.ones(len(members), bool), members, ends), (len(corners), len(points))
     )
-    misfit = (
-        sparse.eye_array(len(points), format="csr")[corners.values[spare]]
-        - (fitted @ affine).tocsr()
-    )
-    misfit = sparse.diags_array(np.sqrt(_HOURGLASS * energy * steepness)[cell[spare]]) @ misfit
-    isotropic = sparse.csr_array(misfit.T @ misfit)
-    blocks = isotropic.data[:, None, None] * unit
-    return matrix + sparse.bsr_array((blocks, isotropic.indices, isotropic.indptr), matrix.shape)
+    # With the diagonal also for a point of no cell.
+    pairs = sparse.csr_array(
+        table.T @ table + sparse.eye_array(len(points), dtype=bool)
+    ).sorted_indices()
+    starts, columns = pairs.indptr.astype(np.int32), pairs.indices.astype(np.int32)
+    blocks = np.zeros((pairs.nnz, dimension, dimension))
+    _add_cells(np.array(points), ends, members, np.array(energy), starts, columns, blocks)
+    return sparse.bsr_array((blocks, columns, starts), (points.size,) * 2)
 
 
-def _fit(arm: Floats, corners: Ragged, *, in_own_axes: bool) -> Floats:
+@native
+def _add_cells(
+    points: Any, ends: Any, members: Any, energy: Any, starts: Any, columns: Any, blocks: Any
+) -> None:
+    dimension, most = points.shape[1], np.max(ends[1:] - ends[:-1])
+    basis, weights = np.empty((most, dimension)), np.empty((most, dimension))
+    for cell in range(len(energy)):
+        corners = members[ends[cell] : ends[cell + 1]]
+        n = len(corners)
+        steepness = _fit(points, corners, basis, weights)
+        hourglass = _HOURGLASS * steepness / n if n > dimension + 1 else 0.0  # a simplex has none
+        for a in range(n):
+            for b in range(n):
+                entry = starts[corners[a]]
+                while columns[entry] != corners[b]:
+                    entry += 1
+                shear, misfit = 0.0, (a == b) - 1 / n
+                for i in range(dimension):
+                    shear += weights[a, i] * weights[b, i] / 2
+                    misfit -= basis[a, i] * basis[b, i]
+                for i in range(dimension):
+                    for j in range(dimension):
+                        blocks[entry, i, j] += energy[cell] * (
+                            (i == j) * (shear + hourglass * misfit)
+                            + weights[a, j] * weights[b, i] / 2
+                            + (_BULK - 1 / dimension) * weights[a, i] * weights[b, j]
+                        )
+
+
+@native
+def _fit(points: Any, corners: Any, basis: Any, weights: Any) -> float:
     """Each corner's weight in the gradient of the affine map that fits its cell best.
 
-    In other axes than the cell's own, its thickness is lost to round-off beside its length.
+    With the corners' arms A = Q R, by Gram-Schmidt, the weights are Q R^-T, and Q is the `basis`.
+    The normal equations would lose a thin cell's thickness to round-off beside its length.
+
+    Returns:
+        The sum of the weights' squares.
     """
-
-    def moments(arm: Floats) -> Floats:
-        return np.add.reduceat(arm[:, :, None] * arm[:, None, :], corners.starts)
-
-    if not in_own_axes:
-        return np.einsum("cij,cj->ci", np.linalg.inv(moments(arm))[corners.rows], arm)
-    axes = np.linalg.eigh(moments(arm))[1][corners.rows]
-    turned = _fit(np.einsum("cji,cj->ci", axes, arm), corners, in_own_axes=False)
-    return np.einsum("cij,cj->ci", axes, turned)
+    n, dimension = len(corners), points.shape[1]
+    triangle = np.zeros((dimension, dimension))
+    for i in range(dimension):
+        mean = 0.0
+        for a in range(n):
+            basis[a, i] = points[corners[a], i] - points[corners[0], i]
+            mean += basis[a, i] / n
+        for a in range(n):
+            basis[a, i] -= mean
+        for twice in range(2 * i + 1):  # over the earlier columns, and then its own length
+            j, share = twice % i if twice < 2 * i else i, 0.0
+            for a in range(n):
+                share += basis[a, j] * basis[a, i]
+            triangle[j, i] += share if j < i else np.sqrt(share)
+            for a in range(n):
+                basis[a, i] = (
+                    basis[a, i] - share * basis[a, j] if j < i else basis[a, i] / triangle[i, i]
+                )
+    square = 0.0
+    for a in range(n):
+        for i in range(dimension - 1, -1, -1):
+            rest = basis[a, i]
+            for j in range(i + 1, dimension):
+                rest -= triangle[i, j] * weights[a, j]
+            weights[a, i] = rest / triangle[i, i]
+            square += weights[a, i] ** 2
+    return square
 
 
 def _with_thin_cells_split(mesh: Mesh, corners: Ragged, energy: Floats) -> tuple[Ragged, Floats]:
@@ -111,11 +145,3 @@ def _corners_of(mesh: Mesh, chosen: NDArray[np.bool_]) -> tuple[Indices, Indices
     order = np.argsort(corner, kind="stable")
     order = order[~np.isin(cell[order], cell[edges[corner] != 3])]
     return cell[order[::3]], np.column_stack([start[order[::3]], end[order].reshape(-1, 3)])
-
-
-def rigid_motions(points: Floats) -> Floats:
-    """A column for each translation and rotation."""
-    arm, unit = (points - points.mean(axis=0)) / points.std(), np.eye(points.shape[1])
-    motions = [np.broadcast_to(axis, arm.shape) for axis in unit]
-    motions += [arm @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(unit, 2)]
-    return np.stack([motion.ravel() for motion in motions], axis=1)

@@ -1,65 +1,70 @@
 """The move of a mesh's points under a load, at a cost near linear in their number."""
 
+from functools import cache, partial
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from jaxfv import ConvergenceError
-from jaxfv.mesh.ragged import Floats
-from jaxfv.solvers.frontal import FrontalLU
-from jaxfv.solvers.graph import CellGraph
-from jaxfv.solvers.preconditioner import SparseLU
-from jaxfv.solvers.system import Operator, Vector
+from jaxfv.solvers.linear.blocks import product_with
+from jaxfv.solvers.linear.frontal import FrontalLU
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.solvers.linear.multigrid import Multigrid, Scaling
+from jaxfv.solvers.linear.operators import Operator, Vector
+from jaxfv.solvers.linear.sparse_lu import SparseLU
 
-_TOLERANCE, _ITERATIONS = 1e-13, 1000  # of conjugate gradients
-_COARSEST = 100  # aggregates that multigrid solves for directly
-# In 3D, factors for up to this many points take under a gigabyte, and ten solves repay them.
-_FEW_POINTS = 20_000
+_TOLERANCE = 1e-13
+# Multigrid needs 30 to 50 iterations, or far more where very thin cells follow a curved wall.
+_PATIENCE, _MOST_ITERATIONS = 80, 1000
+_FACTORISED = 100_000  # points in 3D up to which factors then take over: theirs take some 5 GB
+# Up to this many points a factorisation is the quicker for one solve. In 3D, that of ten times as
+# many takes under a gigabyte, and ten solves repay it.
+_FEW_POINTS = 2_000
 
 
-def inverse_of(stiffness: sparse.bsr_array, modes: Floats, *, is_reused: bool) -> Operator:
-    """By a factorisation, or in 3D by conjugate gradients with algebraic multigrid.
+def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
+    """By a factorisation, or by GMRES with multigrid.
 
     Args:
-        stiffness: positive definite, with a block for each pair of points.
-        modes: a column for each move that would cost no energy, were no point held.
+        stiffness: positive definite, with a block for each pair of points, sorted in each row.
         is_reused: whether there will be many solves, as in an optimisation.
     """
-    dimension = stiffness.blocksize[0]
-    n_points, stiffness = len(modes) // dimension, stiffness.sorted_indices()
-    indices, starts = stiffness.indices.astype(np.int32), stiffness.indptr.astype(np.int32)
-    if dimension == 3 and not (is_reused and n_points <= _FEW_POINTS):
-        blocks = sparse.bsr_array((stiffness.data, indices, starts), stiffness.shape)
-        return _by_multigrid(blocks, modes)
-    coupled = sparse.csr_array((np.ones(len(indices), bool), indices, starts), (n_points,) * 2)
-    upper = sparse.triu(coupled + coupled.T, 1)
-    graph = CellGraph(sparse.csr_array(upper + upper.T), dimension)
-    factors = SparseLU(stiffness, graph) if dimension == 2 else FrontalLU(stiffness, graph, float)
+    dimension, n_points = stiffness.blocksize[0], len(stiffness.indptr) - 1
+    pairs = np.ones(len(stiffness.indices), bool), stiffness.indices, stiffness.indptr
+    others = sparse.csr_array(pairs, (n_points,) * 2) != sparse.eye_array(n_points, dtype=bool)
+    graph = CellGraph(sparse.csr_array(others), dimension)
+    if n_points <= _FEW_POINTS or (is_reused and (dimension == 2 or n_points <= 10 * _FEW_POINTS)):
+        return _by_factors(stiffness, graph)
+    one, product = np.ones((n_points, dimension)), product_with(stiffness)
+    multigrid = Multigrid(stiffness, graph, Scaling(one, one, range(dimension), is_definite=True))
+    factors = cache(partial(_by_factors, stiffness, graph))
+    can_factorise = dimension == 2 or n_points <= _FACTORISED
 
     def solve(load: Vector) -> Vector:
-        move = factors.solve(load)
-        return move + factors.solve(
-            load - stiffness @ move
-        )  # thin cells cost the first some digits
+        if not factors.cache_info().currsize:
+            limit = _PATIENCE if can_factorise else _MOST_ITERATIONS
+            move, history, converged = gmres(product, load, multigrid.solve, _TOLERANCE, limit)
+            if converged:
+                return move
+        if can_factorise:
+            return factors()(load)
+        raise ConvergenceError(
+            f"The mesh's motion did not converge in {len(history) - 1} iterations of GMRES. "
+            "Look at the worst cells that `jaxfv mesh` names.",
+            history,
+        )
 
     return solve
 
 
-def _by_multigrid(blocks: sparse.bsr_array, modes: Floats) -> Operator:
-    import pyamg
-
-    # Local weights, since the default's estimate of an eigenvalue starts at random.
-    options = {"smooth": ("jacobi", {"weighting": "local"}), "improve_candidates": None}
-    hierarchy = pyamg.smoothed_aggregation_solver(blocks, modes, max_coarse=_COARSEST, **options)
-    cycle = hierarchy.aspreconditioner()
+def _by_factors(stiffness: sparse.bsr_array, graph: CellGraph) -> Operator:
+    factors = (
+        SparseLU(stiffness, graph) if graph.dimension == 2 else FrontalLU(stiffness, graph, float)
+    )
 
     def solve(load: Vector) -> Vector:
-        move, failed = cg(blocks, load, rtol=_TOLERANCE, maxiter=_ITERATIONS, M=cycle)
-        if failed:
-            raise ConvergenceError(
-                f"The mesh's motion did not converge in {_ITERATIONS} iterations of conjugate "
-                "gradients. Look at the worst cells that `jaxfv mesh` names."
-            )
-        return move
+        move = factors.solve(load)
+        return move + factors.solve(load - stiffness @ move)  # thin cells cost the first precision
 
     return solve

@@ -11,14 +11,14 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from scipy.spatial import KDTree
 
-from adjoint.shape.elasticity import rigid_motions, stiffness_matrix
+from adjoint.shape.elasticity import stiffness_matrix
 from adjoint.shape.equilibrium import inverse_of
 from adjoint.shape.wall import DesignWall, Patches, Surroundings
 from jaxfv import InputError, Mesh
 from jaxfv.mesh.geometry import measure
 from jaxfv.mesh.ragged import Floats
 from jaxfv.quantities import pointwise, real
-from jaxfv.solvers.linear_call import linear_call
+from jaxfv.solvers.linear.call import linear_call
 
 Fixed = Callable[[Array], Any]
 
@@ -154,7 +154,7 @@ def _extension(
     mesh, points = wall.mesh, np.asarray(wall.mesh.points)
     is_format_1, topology = wall.surroundings.is_format_1, mesh.topology
     geometry = (
-        measure(mesh.points, topology.connectivity, mesh.n_cells, centroids=True)
+        measure(mesh.points, topology.connectivity, n_cells=mesh.n_cells, centroids=True)
         if is_format_1
         else mesh.geometry()
     )
@@ -173,12 +173,23 @@ def _extension(
     # What is not free keeps an equation of its own, so that every point has as many unknowns.
     own = stiffness.diagonal().reshape(points.shape).mean(axis=1)
     kept = np.where(own > 0, own, 1)[:, None, None] * (np.eye(mesh.dimension) - freedom)
-    solve = inverse_of(
-        free @ stiffness @ free + block_diagonal(kept), rigid_motions(points), is_reused=is_reused
-    )
+    _constrain(stiffness, freedom, kept)
+    solve = inverse_of(stiffness, is_reused=is_reused)
     return LinearOperator(
         drive.shape,
         matvec=lambda move: drive @ move.ravel() + free @ solve(pull @ move.ravel()),
         rmatvec=lambda load: drive.T @ load.ravel() + pull.T @ solve(free @ load.ravel()),
         dtype=float,
     )
+
+
+def _constrain(stiffness: sparse.bsr_array, freedom: Floats, kept: Floats) -> None:
+    """K becomes F K F + `kept`, in place. Few points have an F other than the identity."""
+    blocks, columns = stiffness.data, stiffness.indices
+    rows = np.arange(len(freedom), dtype=np.int32).repeat(np.diff(stiffness.indptr))
+    is_bound = (freedom != np.eye(freedom.shape[1])).any(axis=(1, 2))
+    is_held = ~freedom.any(axis=(1, 2))
+    blocks[is_held[rows] | is_held[columns]] = 0
+    at = np.flatnonzero((is_bound[rows] | is_bound[columns]) & ~is_held[rows] & ~is_held[columns])
+    blocks[at] = freedom[rows[at]] @ blocks[at] @ freedom[columns[at]]
+    blocks[rows == columns] += kept

@@ -114,7 +114,7 @@ def _measures(geometry: Geometry, points: Array, corners: Array) -> _Measures:
 def _least_cosine(mesh: Mesh, original: _Measures) -> Floats:
     """A slender cell's centre returns to its centroid as it thickens. That is no harm done."""
     topology = mesh.topology
-    at = measure(mesh.points, topology.connectivity, topology.n_cells, centroids=True)
+    at = measure(mesh.points, topology.connectivity, n_cells=topology.n_cells, centroids=True)
     span, area = np.asarray(at.span), np.asarray(at.area)
     across = np.sum(span * np.asarray(at.area_vector), axis=1) / area
     is_moderate = area ** (1 / (mesh.dimension - 1)) < _MODERATE * across
@@ -141,7 +141,7 @@ def _margins(
     corners: Array,
 ) -> list[Array]:
     """In the order of `_FATES`."""
-    geometry = measure(points, connectivity, len(was.volume))
+    geometry = measure(points, connectivity, n_cells=len(was.volume))
     now = _measures(geometry, points, corners)
 
     def above(share: Array, limit: float) -> Array:

@@ -21,9 +21,9 @@ def main() -> None:
     from jaxfv.equations import scales
     from jaxfv.equations.discretisation import discretise
     from jaxfv.flow_system import FLOW_EQUATIONS, cell_graph
-    from jaxfv.solvers.frontal import frontal_lu
+    from jaxfv.solvers.linear.frontal import frontal_lu
     from jaxfv.solvers.system import System
-    from jaxfv.solvers.threads import serial_blas, side_by_side
+    from jaxfv.support.threads import serial_blas, side_by_side
 
     halves, squares = np.ones((2, 1000, 2**16)), np.ones((200, 400, 400), np.float32)
     with serial_blas():
@@ -35,14 +35,14 @@ def main() -> None:
     model, graph = discretise(problem), cell_graph(problem.mesh.topology)
     system, values = System(FLOW_EQUATIONS, model, graph), np.asarray(scales.first_guess(model))
     x, shift = np.random.default_rng(0).random(values.size), system.inertia(values)
-    matrix = system.compact_jacobian(values, shift)
+    matrix = system.approximate_jacobian(values, shift)
     factors = frontal_lu(matrix, graph)
     works = {
         "the residual": lambda: system.residual(values),
         "a product with the Jacobian": lambda: system.jacobian(values)(x),
         "a product with its transpose": lambda: system.transposed_jacobian(values)(x),
         "a solve with the factors": lambda: factors.solve(x),
-        "assembling the compact Jacobian": lambda: system.compact_jacobian(values, shift),
+        "assembling the compact Jacobian": lambda: system.approximate_jacobian(values, shift),
         "factorising it": lambda: frontal_lu(matrix, graph),
     }
     print(f"Memory is read at {bandwidth / 1e9:.0f} GB/s.")

@@ -13,7 +13,7 @@ from jaxfv.equations.levels import Levels
 from jaxfv.mesh.agglomeration import Agglomeration
 from jaxfv.mesh.ragged import Floats
 from jaxfv.schemes.interpolation import difference
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
 
 def coarsened(model: Discretisation, merged: Agglomeration) -> Discretisation:
@@ -56,7 +56,7 @@ def refined(
     return np.clip(linear, low[cell], high[cell])
 
 
-@jit
+@staged
 def _gradient(model: Discretisation, values: Array) -> Array:
     geometry = model.geometry
     jump = difference(geometry, values)

@@ -1,5 +1,7 @@
 """-div v = 0, on fluxes from momentum-weighted interpolation (MWI)."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,6 +11,8 @@ from jaxfv.mesh import Geometry
 from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import linear
 from jaxfv.tensors import dot
+
+Gauge = Callable[[Discretisation, Array], Array]
 
 
 def continuity(model: Discretisation, flux: Array) -> Array:
@@ -36,12 +40,20 @@ def interpolated_flux(geometry: Geometry, velocity: Field, excess: Field, diagon
     return dot(on_faces, geometry.area_vector) - beta * geometry.conductance * defect
 
 
-def pressure_gauge(model: Discretisation, pressure: Array, weight: Array) -> Array:
+def mean_gauge(model: Discretisation, pressure: Array) -> Array:
     """The term that makes a closed domain's mean pressure zero, as a flux into each cell.
 
     There the continuity equations sum to zero whatever the flow, and leave the pressure's level
-    free. With this term added, their sum says that the mean with these weights vanishes.
+    free. With this term added, their sum says that the mean vanishes.
     """
-    share = weight / jnp.sum(weight)
-    mobility = model.speed * model.length ** (model.dimension - 1) / model.pressure_scale
-    return -mobility * share * (share @ pressure)
+    share = model.geometry.volume / jnp.sum(model.geometry.volume)
+    return -_mobility(model) * share * (share @ pressure)
+
+
+def pinned_gauge(model: Discretisation, pressure: Array) -> Array:
+    """Likewise for the first cell's pressure, which does not couple all cells as the mean does."""
+    return -_mobility(model) * (jnp.arange(len(pressure)) == 0) * pressure
+
+
+def _mobility(model: Discretisation) -> Array:
+    return model.speed * model.length ** (model.dimension - 1) / model.pressure_scale

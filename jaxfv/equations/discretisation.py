@@ -27,6 +27,7 @@ from jaxfv.scalars import Scalar
 from jaxfv.schemes import Schemes
 from jaxfv.schemes.extrapolation import Borrowing, Loans, loans_of
 from jaxfv.schemes.gradient import Reconstruction
+from jaxfv.support.stages import remembered, staged
 from jaxfv.tensors import along, dot, times
 
 # The pressure is extrapolated to walls and inlets. A trace of the zero-gradient condition is kept
@@ -153,7 +154,7 @@ def discretise(problem: Problem) -> Discretisation:
         problem.schemes,
         boundaries,
         loans_of(problem.mesh.topology, dimension),
-        tuple((span.start, span.stop) for span in patches.values()),
+        ranges=tuple((span.start, span.stop) for span in patches.values()),
     )
 
     if turbulence is not None:
@@ -218,7 +219,7 @@ def _centres(geometry: Geometry, origin: Array, faces: slice) -> Array:
     return geometry.on_boundary(geometry.face_centre)[faces] + origin[None]
 
 
-@jax.jit
+@staged
 def reconstruction(geometry: Geometry, given: Array, normal_reach: Array | float) -> Reconstruction:
     """For a field whose value is `given` on some faces, and its normal gradient on the others."""
     span, normal = geometry.on_boundary(geometry.span), geometry.on_boundary(geometry.normal)
@@ -239,7 +240,7 @@ def pressure_reconstruction(
     return Borrowing(own.inverse_metric, own.rest, loans, stretch, is_deferred=False)
 
 
-@partial(jax.jit, static_argnames="ranges")
+@remembered
 def _assemble(
     geometry: Geometry,
     origin: Array,
@@ -249,6 +250,7 @@ def _assemble(
     schemes: Schemes,
     boundaries: list[Kind],
     loans: Loans | None,
+    *,
     ranges: tuple[tuple[int, int], ...],
 ) -> Discretisation:
     normal = geometry.on_boundary(geometry.normal)
@@ -271,7 +273,7 @@ def _assemble(
     return on_geometry(geometry, levels, *physics, schemes, conditions, faces, loans)
 
 
-@jax.jit
+@staged
 def on_geometry(
     geometry: Geometry,
     levels: Levels,

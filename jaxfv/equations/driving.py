@@ -1,6 +1,5 @@
 """The speed of a flow that forces drive, where no boundary gives a velocity to scale it by."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,6 +9,7 @@ from jaxfv.fluids import Fluid
 from jaxfv.mesh import Geometry
 from jaxfv.problem import Local, Problem
 from jaxfv.quantities import pointwise
+from jaxfv.support.stages import staged
 
 
 def source_at_rest(
@@ -25,7 +25,7 @@ def source_at_rest(
     return jnp.nan_to_num(pointwise(source, cells, (dimension,), "The source"), posinf=0, neginf=0)
 
 
-@jax.jit
+@staged
 def drift(
     geometry: Geometry, conditions: FaceConditions, fluid: Fluid, source: Array, least: Array
 ) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from jaxfv.equations.state import State
 from jaxfv.fluids import Fluid, FreeSurface
 from jaxfv.mesh import Geometry
 from jaxfv.schemes.interpolation import difference, reversed_levers
+from jaxfv.support.stages import staged
 from jaxfv.tensors import dot
 
 _ROUNDED = 4 * jnp.finfo(jnp.float64).eps  # the share of a sum that its rounding may change
@@ -95,20 +96,33 @@ class Levels(eqx.Module):
         return replace(state, pressure=pressure, scalars=scalars)
 
 
-@jax.jit
 def centred(points: Array) -> tuple[Array, Array]:
     """The points as seen from an origin near them, and that origin.
 
     It is a multiple of a power of two above their extent. So it is zero for a mesh near the user's
     own origin, and subtracting it is exact.
     """
-    low, high = jax.lax.stop_gradient((points.min(axis=0), points.max(axis=0)))
-    unit = jnp.ldexp(4.0, jnp.frexp((high - low).max())[1])
-    origin = jnp.nan_to_num(jnp.round((low + high) / 2 / unit) * unit)
-    return points - origin[None], origin
+    origin = _origin(*_bounds(points))
+    return _moved(points, origin), origin
+
+
+@staged
+def _bounds(points: Array) -> tuple[Array, Array]:
+    return jax.lax.stop_gradient((points.min(axis=0), points.max(axis=0)))
 
 
 @jax.jit
+def _origin(low: Array, high: Array) -> Array:
+    unit = jnp.ldexp(4.0, jnp.frexp((high - low).max())[1])
+    return jnp.nan_to_num(jnp.round((low + high) / 2 / unit) * unit)
+
+
+@staged
+def _moved(points: Array, origin: Array) -> Array:
+    return points - origin[None]
+
+
+@staged
 def mid_range(values: Array, is_given: Array) -> Array:
     """The middle of the given values, or zero if there are none."""
     counts = is_given & jnp.isfinite(values)

@@ -2,11 +2,10 @@
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from jaxfv.equations import vof
-from jaxfv.equations.continuity import continuity, pressure_gauge, volume_flux
+from jaxfv.equations.continuity import Gauge, continuity, mean_gauge, pinned_gauge, volume_flux
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.fields import Fields, itself, local, production_multiplier, reconstruct
 from jaxfv.equations.momentum import diagonal, momentum
@@ -18,9 +17,9 @@ from jaxfv.problem import Problem
 from jaxfv.schemes.convection import Deferred, deferred
 from jaxfv.schemes.extrapolation import with_deferred_loans
 from jaxfv.schemes.gradient import Field, with_frozen_gradients
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
-# Of the limiter's derivative, in the compact Jacobian. With none, GMRES takes half as many
+# Of the limiter's derivative, in the approximate Jacobian. With none, GMRES takes half as many
 # iterations again. With more, the matrix loses the diagonal that upwinding gives it: three quarters
 # save a tenth of the iterations on quadrilaterals, and can treble Newton's steps on triangles.
 _LIMITER_SHARE = 0.5
@@ -40,30 +39,25 @@ def residual(problem: Problem, state: State) -> State:
     return layout.unpack(exact_residual(model, pack(model.levels.taken_from(state))))
 
 
-@jit
+@staged
 def exact_residual(model: Discretisation, values: Array) -> Array:
     """The residual of packed gauge values, (cells, unknowns)."""
-    return _with_gauge(model, values, model.geometry.volume)
+    return _with_gauge(model, values, mean_gauge)
 
 
 def banded_residual(model: Discretisation, values: Array) -> Array:
     """The same, with a closed domain's pressure fixed in one cell: its mean couples them all."""
-    return _with_gauge(with_deferred_loans(model), values, pinned_gauge(values))
+    return _with_gauge(with_deferred_loans(model), values, pinned_gauge)
 
 
-def pinned_gauge(values: Array) -> Array:
-    """Weights for `pressure_gauge` that pick the first cell."""
-    return jnp.zeros(len(values)).at[0].set(1)
-
-
-def _with_gauge(model: Discretisation, values: Array, gauge_weight: Array) -> Array:
+def _with_gauge(model: Discretisation, values: Array, gauge: Gauge) -> Array:
     state = model.layout.unpack(values)
     fields = reconstruct(model, state)
     flux = volume_flux(model, fields, diagonal(model, fields))
-    return _balances(model, state, fields, flux, gauge_weight)
+    return _balances(model, state, fields, flux, gauge)
 
 
-def compact_residual(
+def approximate_residual(
     model: Discretisation, values: Array, limiter_share: float = _LIMITER_SHARE
 ) -> Array:
     """A residual whose Jacobian couples face neighbours only, and is close to the exact one.
@@ -76,12 +70,12 @@ def compact_residual(
     state = model.layout.unpack(values)
     fields = with_frozen_gradients(reconstruct(model, state, jax.lax.stop_gradient))
     flux = volume_flux(model, fields, jax.lax.stop_gradient(diagonal(model, fields)))
-    return _balances(model, state, fields, flux, pinned_gauge(values), jax.lax.stop_gradient)
+    return _balances(model, state, fields, flux, pinned_gauge, jax.lax.stop_gradient)
 
 
 def upwind_residual(model: Discretisation, values: Array) -> Array:
     """The same with upwind's derivatives alone, as a deferred correction has them."""
-    return compact_residual(model, values, 0.0)
+    return approximate_residual(model, values, 0.0)
 
 
 def _balances(
@@ -89,13 +83,13 @@ def _balances(
     state: State,
     fields: Fields,
     flux: Array,
-    gauge_weight: Array,
+    gauge: Gauge,
     far: Reach = itself,
 ) -> Array:
     """`far` is applied to what comes from beyond a cell's face neighbours."""
     mass = continuity(model, flux)
     if model.closed:
-        mass += pressure_gauge(model, state.pressure, gauge_weight)
+        mass += gauge(model, state.pressure)
     surface, water = model.free_surface, state.concentration
     if surface is not None and water is not None:
         if surface.frozen:

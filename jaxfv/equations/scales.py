@@ -11,7 +11,7 @@ from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import local, user_source
 from jaxfv.equations.state import State, pack
 from jaxfv.equations.transport import scalar_source
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
 _UNIFORM = 1e-14  # given values that differ by less than this share differ only by round-off
 
@@ -65,11 +65,12 @@ def rounding(model: Discretisation, values: Array) -> Array:
     change = jnp.abs(jax.jvp(sources, (gauge,), (levels,))[1])
     density = local(model, gauge).density
     weight = (density != model.levels.density) * jnp.maximum(density, model.levels.density)
-    change = change.at[:, : model.dimension].add(weight[:, None] * jnp.abs(model.gravity)[None])
+    others = values.shape[1] - model.dimension
+    change += weight[:, None] * jnp.pad(jnp.abs(model.gravity), (0, others))[None]
     return jnp.finfo(float).eps * model.geometry.volume[:, None] * change
 
 
-@jit
+@staged
 def first_guess(model: Discretisation) -> Array:
     """The undisturbed fluids and their pressure, moving with the mean velocity of the inflow."""
     geometry, conditions = model.geometry, model.conditions
@@ -94,7 +95,7 @@ def first_guess(model: Discretisation) -> Array:
     return pack(State(velocities, pressure, model.still_concentration, scalars, closure))
 
 
-@jit
+@staged
 def resumed(model: Discretisation, values: Array) -> Array:
     """An earlier flow as a first guess. A frozen surface takes this problem's layers."""
     if model.free_surface is None or not model.free_surface.frozen:

@@ -17,7 +17,7 @@ from jaxfv.mesh import Topology
 from jaxfv.mesh.periodic import check_partners
 from jaxfv.mesh.quality import STEEP, check_cells, non_orthogonality
 from jaxfv.quantities import positive, real
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 
 # In a closed domain, this much of the throughput may be missing as an error of quadrature.
 _IMBALANCE = 0.01
@@ -91,7 +91,7 @@ def check_sources(model: Discretisation, values: Any) -> None:
             raise InputError(f"{what} is NaN or infinite in cell {cell} at {centre}.")
 
 
-@jit
+@staged
 def _sources(model: Discretisation, values: Array) -> dict[str, Array]:
     cells = local(model, model.layout.unpack(values))
     sources = {"The source": momentum_source(model, cells)}

@@ -6,7 +6,6 @@ thin it is and however far from the origin.
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -16,6 +15,7 @@ from jax import Array
 from jax.ops import segment_max, segment_sum
 
 from jaxfv.mesh.topology import Connectivity
+from jaxfv.support.stages import remembered
 from jaxfv.tensors import dot, times
 
 # The centroid of a thin cell runs along it as it tapers, by many times its thickness. So the centre
@@ -178,9 +178,9 @@ def _take(values: Array, indices: Array) -> Array:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-@partial(jax.jit, static_argnames=("n_cells", "centroids"))
+@remembered
 def measure(
-    points: Array, connectivity: Connectivity, n_cells: int, *, centroids: bool = False
+    points: Array, connectivity: Connectivity, *, n_cells: int, centroids: bool = False
 ) -> Geometry:
     """The geometry of any polygons or polyhedra. With `centroids`, thin cells keep theirs."""
     owner, neighbour = jnp.asarray(connectivity.owner), jnp.asarray(connectivity.neighbour)

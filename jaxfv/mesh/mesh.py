@@ -125,7 +125,7 @@ class Mesh(eqx.Module):
         """All metrics, as differentiable functions of the points."""
         if self.points.ndim != 2:
             raise InputError("This is a batch, as `vmap` returns it. Read from it inside `vmap`.")
-        return measure(self.points, self.topology.connectivity, self.n_cells)
+        return measure(self.points, self.topology.connectivity, n_cells=self.n_cells)
 
     @property
     def cell_centres(self) -> Array:

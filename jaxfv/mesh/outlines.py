@@ -1,6 +1,7 @@
 """Cells recovered from the faces, for pictures and files."""
 
 import numpy as np
+from scipy import sparse
 
 from jaxfv.mesh.ragged import Indices, Ragged
 from jaxfv.mesh.topology import Topology
@@ -20,10 +21,11 @@ def cell_faces(topology: Topology) -> tuple[Ragged, Ragged]:
 
 def cell_points(topology: Topology) -> Ragged:
     """The points of each cell, in rising order."""
-    faces, cells = cell_faces(topology)
-    width = faces.values.max() + 1
-    cell, point = np.divmod(np.unique(cells.rows[faces.rows] * width + faces.values), width)
-    return Ragged(point, np.bincount(cell))
+    faces, inner = topology.faces, topology.faces.sizes[: topology.n_interior]
+    cell = np.append(topology.owner.repeat(faces.sizes), topology.neighbour.repeat(inner))
+    point = np.append(faces.values, faces.values[: inner.sum()])
+    table = sparse.csr_array((np.ones(len(cell), bool), (cell, point)))
+    return Ragged(table.indices.astype(int), np.diff(table.indptr).astype(int))
 
 
 def polygons(topology: Topology) -> Ragged:

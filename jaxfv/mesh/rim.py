@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxfv.mesh.ragged import Indices, Ragged
+from jaxfv.support.stages import staged
 from jaxfv.tensors import cross
 
 _ASKEW = 1e-3  # planes of symmetry that are nearer than this to an axis are meant to hold it
@@ -48,7 +49,7 @@ def rim_of(faces: Ragged) -> Indices:
     return np.stack([start, end])[:, ~np.isin(start * width + end, end * width + start)]
 
 
-@jax.jit
+@staged
 def span_of(points: Array, rim: Array, near: Array | int = 0, in_planes: bool = False) -> Span:
     """From the result of `rim_of`.
 

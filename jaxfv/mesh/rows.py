@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 
-import jax
-
 from jaxfv.mesh.geometry import Geometry
+from jaxfv.support.stages import remembered
 from jaxfv.tensors import dot, times
 
 _SLENDER = 6.0  # the aspect ratio at which half of a face's skewness counts as a bend
 
 
-@jax.jit
+@remembered
 def along_rows(geometry: Geometry) -> Geometry:
     """With the `bend` of each face, and with lambda = (x_F - x_P).S / d.S on all of them.
 

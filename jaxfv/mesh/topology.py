@@ -99,7 +99,10 @@ class Topology:
         arrays = self.owner, self.neighbour, faces.rows, faces.values, faces.successors
         sides = np.bincount(np.append(self.owner, self.neighbour))
         tetrahedra = np.flatnonzero((sides == 4) & (faces.sizes.max() > 2))
-        return Connectivity(*(a.astype(np.int32) for a in (*arrays, tetrahedra, self.opposite)))
+        connectivity = [each.astype(np.int32) for each in (*arrays, tetrahedra, self.opposite)]
+        for each in connectivity:
+            each.setflags(write=False)
+        return Connectivity(*connectivity)
 
     @cached_property
     def cell_graph(self) -> sparse.csr_array:

@@ -17,6 +17,7 @@ from jaxfv.mesh.nearest import nearest, to_nearest
 from jaxfv.mesh.ragged import Floats, Indices
 from jaxfv.mesh.topology import Topology
 from jaxfv.support.host import host_call
+from jaxfv.support.stages import staged
 
 
 class _Outlines(NamedTuple):
@@ -58,7 +59,7 @@ def _outlines(topology: Topology, walls: tuple[str, ...]) -> _Outlines:
     return _Outlines(faces.rows, faces.values, faces.successors, faces.sizes, table)
 
 
-@jax.jit
+@staged
 def _simplices(points: Array, outlines: _Outlines) -> Array:
     """The corners of each, (simplices, dim, dim)."""
     start, end = points[outlines.start], points[outlines.end]
@@ -89,7 +90,7 @@ def _remembered(corners: bytes, coordinates: bytes, dimension: int) -> Floats:
     return nearest(simplices, places).astype(float)
 
 
-@jax.jit
+@staged
 def _distance(simplices: Array, places: Array, found: Array) -> Array:
     corners = simplices[found.astype(int)] - places[:, None, None]
     way = to_nearest(corners.reshape(-1, *simplices.shape[1:]))

@@ -15,7 +15,7 @@ from jaxfv.equations.levels import Levels
 from jaxfv.equations.state import State
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.mesh.rim import Span
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import remembered, staged
 from jaxfv.tensors import cross, times
 
 
@@ -68,7 +68,7 @@ class GaugeValues(eqx.Module):
         return self.faces.pressure + (self.faces.density - self.density) * self.potential
 
 
-@jit
+@remembered
 def on_boundary(model: Discretisation, gauge: State) -> GaugeValues:
     """On all boundary faces."""
     geometry, flow = model.geometry, fields.reconstruct(model, gauge)
@@ -103,12 +103,12 @@ def on_boundary(model: Discretisation, gauge: State) -> GaugeValues:
     return jax.tree.map(geometry.on_boundary, values)
 
 
-@jax.jit
+@staged
 def selected(values: GaugeValues, faces: Array) -> GaugeValues:
     return jax.tree.map(lambda each: each[faces], values)
 
 
-@jax.jit
+@staged
 def with_levels(values: GaugeValues, levels: Levels) -> BoundaryValues:
     """As the user has them."""
     faces, at_rest = values.faces, levels.uniform + values.column
@@ -125,7 +125,7 @@ def with_levels(values: GaugeValues, levels: Levels) -> BoundaryValues:
     )
 
 
-@jit
+@staged
 def force(values: GaugeValues, model: Discretisation, span: Span) -> Array:
     """That of the fluid on the faces, whose rim has this `span`.
 
@@ -143,7 +143,7 @@ def force(values: GaugeValues, model: Discretisation, span: Span) -> Array:
     return faces.force.sum(axis=0) + other_fluid + at_rest + uniform
 
 
-@jax.jit
+@staged
 def moment(values: GaugeValues, levels: Levels, span: Span, about: Array) -> Array:
     """That force's moment about a point. The uniform pressure has none on a closed body."""
     faces, span = values.faces, span.aligned()

@@ -12,7 +12,7 @@ from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.state import State
 from jaxfv.errors import place
 from jaxfv.mesh import Topology
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 from jaxfv.tensors import along, dot
 
 logger = logging.getLogger("jaxfv")
@@ -22,7 +22,7 @@ _RISE = 1.25  # the factor on a wall's highest y+ that earns it another warning
 _warned: WeakKeyDictionary[Topology, dict[str, float]] = WeakKeyDictionary()  # of that y+, by wall
 
 
-@jit
+@staged
 def y_plus(model: Discretisation, gauge: State) -> Array:
     """y sqrt(rho tau) / mu on each boundary face, for the height y of its cell's centre."""
     geometry, flow = model.geometry, fields.reconstruct(model, gauge)

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxfv.solvers.graph import CellGraph
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.operators import Vector
 from jaxfv.solvers.linearised import Linearised
 from jaxfv.solvers.settings import Solver
-from jaxfv.solvers.system import Equations, System, Vector
+from jaxfv.solvers.system import Equations, System
 from jaxfv.support.host import host_call
 
 UNUSED = -1.0  # fills a history up to the fixed length that compiled code needs

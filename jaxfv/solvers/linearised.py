@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxfv.errors import ConvergenceError, InputError
-from jaxfv.solvers.krylov import gmres
-from jaxfv.solvers.preconditioner import Preconditioner, set_up
+from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.solvers.linear.operators import Operator, Preconditioner, Vector
 from jaxfv.solvers.settings import Solver
-from jaxfv.solvers.system import Operator, System, Vector
+from jaxfv.solvers.system import System
 
 # The preconditioner keeps the inertia of this long a pseudo-time step. It gives every pivot a
 # value where the compact Jacobian alone has none, and is too small to slow GMRES.
@@ -28,7 +28,7 @@ class Linearised:
         system = self._system
         x, history = self._solve(
             name,
-            system.jacobian(self._values),
+            system.jacobian(self._values).times,
             lambda x: self._preconditioner.solve(x),
             right_side.ravel() / system.equation_size,
         )
@@ -39,7 +39,7 @@ class Linearised:
         system = self._system
         x, history = self._solve(
             "adjoint",
-            system.transposed_jacobian(self._values),
+            system.jacobian(self._values).transposed_times,
             lambda x: self._preconditioner.solve_transposed(x),
             right_side.ravel() * system.unknown_size,
         )
@@ -47,7 +47,8 @@ class Linearised:
 
     @cached_property
     def _preconditioner(self) -> Preconditioner:
-        return set_up(self._settings.preconditioner, self._system, self._values, _TIME_STEP)
+        shift = self._system.inertia(self._values) / _TIME_STEP
+        return self._system.preconditioner(self._settings.preconditioner, self._values, shift)
 
     def _solve(
         self, name: str, operator: Operator, precondition: Operator, right_side: Vector

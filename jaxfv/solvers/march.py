@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxfv.solvers.krylov import LinearSolution, gmres
+from jaxfv.solvers.linear.krylov import LinearSolution, gmres
+from jaxfv.solvers.linear.operators import Preconditioner, Vector
 from jaxfv.solvers.monitor import norm
-from jaxfv.solvers.preconditioner import Preconditioner, set_up
 from jaxfv.solvers.settings import Newton
-from jaxfv.solvers.system import System, Vector
+from jaxfv.solvers.system import System
 
 _CONTRACTION = 0.7  # the time step is steered so that a Newton step leaves this share of its error
 _GROWTH, _SHRINK = 10.0, 0.5  # the most that the time step changes after a step that was taken
@@ -43,14 +43,14 @@ class March:
         """Take one step if it helps, and adapt the time step. Returns GMRES's iterations."""
         shift, is_fresh = self._shift(), self._preconditioner is None
         try:
-            preconditioner = self._preconditioner or set_up(
-                self._kind, self._system, self.values, self.time_step, shift
+            preconditioner = self._preconditioner or self._system.preconditioner(
+                self._kind, self.values, shift
             )
         except np.linalg.LinAlgError:
             self._shorten(_CUT)
             self.linear_falls.append(np.nan)
             return 0
-        jacobian = self._system.jacobian(self.values)
+        jacobian = self._system.jacobian(self.values).times
         solution = gmres(
             lambda x: jacobian(x) + shift * x,
             -self.residual,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxfv.errors import ConvergenceError
-from jaxfv.solvers.system import WORST_ROUND_OFF, System, Vector
+from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Vector
+from jaxfv.solvers.system import System
 
 logger = logging.getLogger("jaxfv")
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from jaxfv.solvers.diagnosis import failure
+from jaxfv.solvers.linear.operators import Vector
 from jaxfv.solvers.march import LOOSE, STEADY, LocalMarch, March
 from jaxfv.solvers.monitor import Monitor, Report
 from jaxfv.solvers.settings import Newton
-from jaxfv.solvers.system import System, Vector
+from jaxfv.solvers.system import System
 
 _SHORTEST = 1e-12  # a time step below which the march has stalled
 _TIGHT = 1e-4  # the least linear tolerance of a Newton step

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from jaxfv.errors import InputError, choices
-from jaxfv.solvers.preconditioner import KINDS, SetUp
+from jaxfv.solvers.linear.preconditioner import KINDS, SetUp
 
 
 @dataclass(frozen=True, kw_only=True)

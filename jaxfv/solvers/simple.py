@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from jaxfv.errors import ConvergenceError
+from jaxfv.solvers.linear.operators import Vector
+from jaxfv.solvers.linear.sparse_lu import SparseLU
 from jaxfv.solvers.monitor import Monitor, Report
-from jaxfv.solvers.preconditioner import SparseLU
 from jaxfv.solvers.settings import Simple
-from jaxfv.solvers.system import System, Vector
+from jaxfv.solvers.system import System
 
 # Velocity and buoyancy are updated in turn, which is stable while a step is shorter than
 # 2 / (the buoyancy frequency). This is the share of 1 / frequency that is taken.
@@ -94,7 +95,9 @@ class _Sweep:
         level = np.zeros(system.shape)
         level[:, p] = 1 / system.unknown_size[p::n]
         self._level, self._weights = level[:, p], system.equation_size[p::n]
-        self._of_level = system.jacobian(values)(level.ravel())[p::n] + by_velocity @ self._level
+        self._of_level = (
+            system.jacobian(values).times(level.ravel())[p::n] + by_velocity @ self._level
+        )
 
     def is_stale(self, values: Vector) -> bool:
         system = self._system

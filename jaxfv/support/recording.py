@@ -12,8 +12,9 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jaxfv.errors import InputError
-from jaxfv.support.kept_code import KeptCode, jit_alone
+from jaxfv.support.kept_code import KeptCode
 from jaxfv.support.programs import Program, fingerprint, split
+from jaxfv.support.stages import staged
 from jaxfv.support.widening import widened
 
 
@@ -41,7 +42,7 @@ class Recorded(eqx.Module):
 
 
 class Source(eqx.Module):
-    """A recorded source, which says where the code that contains it is kept."""
+    """A recorded function, which says where the code that contains it is kept."""
 
     function: Recorded
     kept_code: KeptCode = eqx.field(static=True)
@@ -115,20 +116,23 @@ def recorded_for(function: Any, place: Any) -> Recorded | None:
 def at_each(function: Callable[..., Any], places: Any, what: str) -> Array:
     """A function of one place, at each row of `places`.
 
-    It is compiled as a whole if it is not within compiled code: run step by step, each new loop or
+    It is staged as a whole if it is not within staged code: run step by step, each new loop or
     exponent would leave its own code in JAX's caches.
     """
     if not isinstance(function, Source):
         one = jax.tree.map(lambda rows: jax.ShapeDtypeStruct(rows.shape[1:], rows.dtype), places)
         with suppress(InputError):  # it may still run step by step, as with `if` on its own arrays
             recorded = recorded_for(function, one) or record(function, one, what, widen=False)
-            return jit_alone(_mapped, recorded.program)(recorded, places)
+            return _staged(Source(recorded, KeptCode((recorded.program,), is_alone=True)), places)
     with _explaining(what):
         return _mapped(function, places)
 
 
 def _mapped(function: Callable[..., Any], places: Any) -> Array:
     return jax.vmap(lambda place: jnp.asarray(function(place), dtype=float))(places)
+
+
+_staged = staged(_mapped)
 
 
 def is_plain(function: Any) -> bool:

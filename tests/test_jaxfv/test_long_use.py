@@ -22,8 +22,8 @@ from adjoint.cli.code_cache import trim
 from jaxfv.closures import with_explicit_closures, with_recorded_sources
 from jaxfv.io.expressions import Expression, flow_names
 from jaxfv.quantities import pointwise
-from jaxfv.solvers import compiling
-from jaxfv.support import kept_code
+from jaxfv.support import kept_code, memory_maps
+from jaxfv.support.stages import staged
 
 # Plug flow at a speed of 3 over a length of 2: a source -k v takes an inlet pressure of 6 k.
 MESH, SLIP = jaxfv.Mesh.box([0, 0.5, 1, 2], [0, 1, 2]), jaxfv.Slip()
@@ -137,7 +137,7 @@ def three_orders(function, x):
     return value, slope, curvature
 
 
-@kept_code.jit
+@staged
 def through_kept_code(source, x):
     def of(x):
         return source(jaxfv.Local(jnp.ones(2), jnp.ones(2), x, x, x, x))[0]
@@ -233,10 +233,10 @@ def test_an_integrand_may_branch_on_an_array_of_its_own():
 @pytest.mark.slow
 def test_all_code_is_dropped_before_the_memory_maps_run_out(monkeypatch):
     maps, cleared = iter([49_000, 51_000, 49_000, 53_000]), []
-    monkeypatch.setattr(compiling, "_memory_maps", lambda: next(maps))
-    monkeypatch.setattr(compiling, "_LOOK_EVERY", 0)
+    monkeypatch.setattr(memory_maps, "_memory_maps", lambda: next(maps))
+    monkeypatch.setattr(memory_maps, "_LOOK_EVERY", 0)
     monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
-    room = compiling._Room()
+    room = memory_maps._Room()
     for count in 0, 1, 1:  # the last time, clearing would free little
         room.make()
         assert len(cleared) == count

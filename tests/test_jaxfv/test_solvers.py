@@ -12,14 +12,14 @@ from scipy import sparse
 
 import jaxfv
 from jaxfv.equations.discretisation import discretise
-from jaxfv.equations.residual import compact_residual
+from jaxfv.equations.residual import approximate_residual
 from jaxfv.flow_system import FLOW_EQUATIONS
 from jaxfv.progress import ProgressLine
-from jaxfv.solvers.graph import CellGraph
-from jaxfv.solvers.krylov import gmres
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.solvers.linear.sparse_lu import SparseLU
 from jaxfv.solvers.monitor import Step
 from jaxfv.solvers.newton import newton
-from jaxfv.solvers.preconditioner import SparseLU
 from jaxfv.solvers.system import Equations, System
 from tests import support
 
@@ -68,16 +68,16 @@ def test_pseudo_time_finds_a_root_from_where_newton_alone_diverges():
         np.testing.assert_allclose(root, 2, rtol=1e-11)
 
 
-def test_the_compact_jacobian_stays_within_its_colouring():
+def test_the_approximate_jacobian_stays_within_its_colouring():
     """A stencil wider than the colouring would be folded into the wrong entries, silently."""
     mesh = support.triangulated(jaxfv.Mesh.box(np.linspace(-3, 5, 5), np.linspace(0, 2, 4)))
     model = discretise(support.over_a_bump(mesh))
     equations = FLOW_EQUATIONS
     system = System(equations, model, CellGraph(mesh.topology.cell_graph))
     values = RANDOM.random(system.shape)
-    dense = jax.jit(jax.jacfwd(compact_residual, 1))(model, values).reshape(values.size, -1)
+    dense = jax.jit(jax.jacfwd(approximate_residual, 1))(model, values).reshape(values.size, -1)
     scaled = np.asarray(dense) * system.unknown_size / system.equation_size[:, None]
-    np.testing.assert_allclose(system.compact_jacobian(values).toarray(), scaled, atol=1e-10)
+    np.testing.assert_allclose(system.approximate_jacobian(values).toarray(), scaled, atol=1e-10)
 
 
 def test_progress_is_silent_unless_asked_for(channel_flow, capsys):

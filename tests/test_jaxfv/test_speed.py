@@ -12,10 +12,11 @@ import adjoint
 import jaxfv
 from adjoint.cli.options import BUILT_IN
 from jaxfv import cases
-from jaxfv.solvers import krylov, threads
-from jaxfv.solvers.frontal import FrontalLU, frontal_lu
-from jaxfv.solvers.graph import CellGraph
-from jaxfv.solvers.krylov import gmres
+from jaxfv.solvers.linear import krylov
+from jaxfv.solvers.linear.frontal import FrontalLU, frontal_lu
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.support import threads
 from tests import support
 
 RANDOM = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from jaxfv.equations.fields import Fields, reconstruct
 from jaxfv.equations.state import State, pack
 from jaxfv.equations.turbulence import wall_law
 from jaxfv.equations.turbulence.eddies import closure_of
-from jaxfv.support.kept_code import jit
+from jaxfv.support.stages import staged
 from jaxfv.tensors import dot, times
 
 _COURANT = 100.0  # the Courant number of a unit step in pseudo-time
@@ -77,7 +77,7 @@ def first_guess(model: Discretisation) -> Array:
     return _with_boundary_layer(model, uniform) if model.layout.turbulence else uniform
 
 
-@jit
+@staged
 def _with_boundary_layer(model: Discretisation, values: Array) -> Array:
     geometry, state = model.geometry, model.layout.unpack(values)
     eddies = reconstruct(model, state).eddies

@@ -39,9 +39,12 @@ def side_by_side(
         return [work(item) for item in items]
 
 
+def thread_count() -> int:
+    is_known = hasattr(os, "sched_getaffinity")
+    return min(len(os.sched_getaffinity(0)) if is_known else os.cpu_count() or 1, MOST_THREADS)
+
+
 @cache
 def _pool(process: int) -> ThreadPoolExecutor | None:
     """One for each process, since threads do not survive a fork."""
-    is_known = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if is_known else os.cpu_count() or 1
-    return ThreadPoolExecutor(min(cores, MOST_THREADS), "jaxfv") if cores > 1 else None
+    return ThreadPoolExecutor(thread_count(), "jaxfv") if thread_count() > 1 else None

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 
-from jaxfv.solvers.fronts import Batch, Front, Indices
-from jaxfv.solvers.graph import CellGraph
-from jaxfv.solvers.system import Vector
-from jaxfv.solvers.threads import serial_blas, side_by_side
+from jaxfv.solvers.linear.fronts import Batch, Front, Indices
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.operators import Vector
+from jaxfv.support.threads import serial_blas, side_by_side
 
 Numbers = NDArray[np.floating]
 

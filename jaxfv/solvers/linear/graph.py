@@ -6,8 +6,9 @@ import numpy as np
 import pymetis
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from jaxfv.solvers.fronts import Batch, Front, batches_of, fronts_of
+from jaxfv.solvers.linear.fronts import Batch, Front, batches_of, fronts_of
 
 
 class CellGraph:
@@ -23,11 +24,15 @@ class CellGraph:
         identity = sparse.eye_array(self._adjacency.shape[0], dtype=bool, format="csr")
         return (self._adjacency + identity).sorted_indices()
 
+    @property
+    def rows(self) -> NDArray[np.integer]:
+        """That of each entry of `pattern`."""
+        return np.arange(self.n_cells, dtype=np.int32).repeat(np.diff(self.pattern.indptr))
+
     @cached_property
     def diagonal(self) -> NDArray[np.integer]:
         """Where each cell's own entry is in `pattern`."""
-        rows = np.repeat(np.arange(self.n_cells), np.diff(self.pattern.indptr))
-        return np.flatnonzero(rows == self.pattern.indices)
+        return np.flatnonzero(self.rows == self.pattern.indices)
 
     @cached_property
     def wider(self) -> "CellGraph":
@@ -56,6 +61,11 @@ class CellGraph:
             return np.arange(self._adjacency.shape[0])
         graph = pymetis.CSRAdjacency(self._adjacency.indptr, self._adjacency.indices)
         return np.asarray(pymetis.nested_dissection(graph)[0])
+
+    @cached_property
+    def narrow_order(self) -> NDArray[np.integer]:
+        """The cells in reverse Cuthill-McKee order, in which neighbours lie close together."""
+        return reverse_cuthill_mckee(self.pattern, symmetric_mode=True)
 
     @cached_property
     def fronts(self) -> list[Front]:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from jaxfv.solvers.system import WORST_ROUND_OFF, Operator, Vector, round_off
-from jaxfv.solvers.threads import MOST_THREADS, serial_blas, side_by_side
+from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Operator, Vector, round_off
+from jaxfv.support.threads import MOST_THREADS, serial_blas, side_by_side
 
 _RESTART = 120  # vectors kept; shorter cycles stagnate on the waves of a free surface
 _CHUNK = 16  # vectors that are allocated at a time

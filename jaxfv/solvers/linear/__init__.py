@@ -1,0 +1,1 @@
+"""Linear solvers: GMRES, and LU factorisations and multigrid as its preconditioners."""

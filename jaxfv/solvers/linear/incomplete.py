@@ -1,0 +1,123 @@
+"""An incomplete block factorisation, as the smoother of multigrid.
+
+M = (E + L) E^-1 (E + U), with the pivots E such that M has the diagonal blocks of A = L + D + U.
+That is ILU(0) wherever no three cells are each other's neighbours, and it stores only the pivots.
+Each thread factorises its own rows, and takes the others' values from before the sweep.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from jaxfv.solvers.linear.blocks import BlockMatrix, Numbers, plus_product, zeros
+from jaxfv.support.native import native
+
+_DAMPING = 0.7  # undamped sweeps amplify some errors on thin cells and at a free surface
+
+
+class IncompleteLU:
+    """Raises `LinAlgError` if a pivot is singular.
+
+    Args:
+        is_definite: take D for E, which is symmetric Gauss-Seidel. That converges for any positive
+            definite matrix, while the factorisation may break down on a wide stencil.
+    """
+
+    def __init__(self, matrix: BlockMatrix, *, is_definite: bool) -> None:
+        self._matrix = matrix
+        self._damping = matrix.blocks.dtype.type(1 if is_definite else _DAMPING)
+        self.inverses = np.empty_like(matrix.blocks[: matrix.n_rows])
+        matrix.by_parts(_factorise, self.inverses, is_definite)
+        if not np.isfinite(self.inverses).all():
+            raise np.linalg.LinAlgError("The matrix is singular.")
+
+    def smoothed(self, b: Numbers, x: Numbers) -> Numbers:
+        """x + damping M^-1 (b - A x)."""
+        new, step = np.empty_like(x), np.empty_like(x)
+        self._matrix.by_parts(_sweep, self.inverses, b, x, new, step, self._damping)
+        return new
+
+
+@native
+def _factorise(
+    size: Any,
+    starts: Any,
+    columns: Any,
+    blocks: Any,
+    inverses: Any,
+    plain: bool,
+    first: int,
+    last: int,
+) -> None:
+    n, upper, zero = len(size), starts[2 * len(inverses) :], zeros(size, blocks)
+    pivot, work = np.empty((n, 2 * n)), np.empty(n, blocks.dtype)
+    for i in range(first, last):
+        for a in range(n):
+            for b in range(n):
+                pivot[a, b], pivot[a, n + b] = blocks[starts[len(inverses) + i], b, a], a == b
+        for entry in range(starts[i], starts[i] if plain else starts[i + 1]):
+            j = columns[entry]
+            for back in range(upper[j], upper[j + 1]):
+                for b in range(n if columns[back] == i and j >= first else 0):
+                    column = plus_product(zero, inverses, j, blocks, back * n + b)
+                    for a in range(n):
+                        work[a] = column[a]
+                    column = plus_product(zero, blocks, entry, work, 0)
+                    for a in range(n):
+                        pivot[a, b] -= column[a]
+        _eliminate(pivot)
+        for a in range(n):
+            for b in range(n):
+                inverses[i, b, a] = pivot[a, n + b]
+
+
+@native
+def _eliminate(pair: Any) -> None:
+    """From [A, I] to [I, A^-1], by Gauss-Jordan elimination with partial pivoting."""
+    n = len(pair)
+    for a in range(n):
+        best = a
+        for other in range(a + 1, n):
+            if abs(pair[other, a]) > abs(pair[best, a]):
+                best = other
+        factor = 1 / pair[best, a]
+        for b in range(a, 2 * n):
+            pair[best, b], pair[a, b] = pair[a, b], pair[best, b] * factor
+        for other in range(n):
+            factor = pair[other, a]
+            for b in range(a, 2 * n if other != a else 0):
+                pair[other, b] -= factor * pair[a, b]
+
+
+@native
+def _sweep(
+    size: Any, starts: Any, columns: Any, blocks: Any, inverses: Any, b: Any, x: Any,
+    new: Any, step: Any, damping: float, first: int, last: int,
+) -> None:  # fmt: skip
+    """On the way down, L meets x and the step at once, as their sum in `new`."""
+    diagonal, upper, zero = starts[len(x)], starts[2 * len(x) :], zeros(size, x)
+    for i in range(first, last):
+        total = plus_product(zero, blocks, diagonal + i, x, i)
+        for entry in range(upper[i], upper[i + 1]):
+            total = plus_product(total, blocks, entry, x, columns[entry])
+        for entry in range(starts[i], starts[i + 1]):
+            if columns[entry] < first:
+                total = plus_product(total, blocks, entry, x, columns[entry])
+            else:
+                total = plus_product(total, blocks, entry, new, columns[entry])
+        for k in range(len(size)):
+            step[i, k] = b[i, k] - total[k]
+        total = plus_product(zero, inverses, i, step, i)
+        for k in range(len(size)):
+            step[i, k], new[i, k] = total[k], x[i, k] + total[k]
+    for i in range(last - 1, first - 1, -1):
+        total = zero
+        for entry in range(upper[i + 1] - 1, upper[i] - 1, -1):
+            if columns[entry] < last:
+                total = plus_product(total, blocks, entry, step, columns[entry])
+        for k in range(len(size)):
+            new[i, k] = total[k]
+        total = plus_product(zero, inverses, i, new, i)
+        for k in range(len(size)):
+            step[i, k] -= total[k]
+            new[i, k] = x[i, k] + damping * step[i, k]

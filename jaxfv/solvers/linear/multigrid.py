@@ -1,0 +1,172 @@
+"""Algebraic multigrid on the coupled equations, for all the physics. Its cost is linear.
+
+Cells are merged along the pressure's strongest links. A coarse equation is the sum of its cells'
+equations in their own units, so fluxes within an aggregate cancel, as on a coarser mesh. A W-cycle
+corrects by a constant in each aggregate, and then smooths with an incomplete factorisation.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.solvers.linear.aggregation import aggregates
+from jaxfv.solvers.linear.blocks import BlockMatrix, Entries, Indices, Numbers
+from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.incomplete import IncompleteLU
+from jaxfv.solvers.linear.operators import Vector
+from jaxfv.solvers.linear.sparse_lu import superlu
+from jaxfv.support.native import native
+
+_COARSEST = 400  # cells that are solved for directly
+_PIVOTING = 1e-3  # there, a pivot is passed over if it is below this share of its column
+_SWEEPS = 2
+_PRECISION = np.float32  # it halves what a sweep reads, and GMRES makes up for the lost digits
+
+
+class Scaling(NamedTuple):
+    """What the matrix does not tell.
+
+    Attributes:
+        equations: by which its rows were divided, (cells, unknowns).
+        unknowns: by which its columns were multiplied.
+        guides: the unknowns whose links decide which cells are merged: a flow's pressure.
+        local: how many of the unknowns, the last ones, are only smoothed. Those of a turbulence
+            model span decades within an aggregate, where a constant correction does harm.
+        is_definite: whether the matrix is symmetric and positive definite.
+    """
+
+    equations: Numbers
+    unknowns: Numbers
+    guides: range
+    local: int = 0
+    is_definite: bool = False
+
+
+class Multigrid:
+    """For a matrix with a block for each entry of the graph's pattern.
+
+    Each of its two cycles is set up at its first use, and raises `LinAlgError` if it is singular.
+    """
+
+    def __init__(self, matrix: sparse.bsr_array, graph: CellGraph, scaling: Scaling) -> None:
+        entries = Entries(graph.rows, graph.pattern.indices, graph.blocks_of(matrix))
+        one = np.ones(scaling.equations.shape)
+        self._order, self._rank = graph.narrow_order, np.argsort(graph.narrow_order)
+        self._matrix = BlockMatrix.summed(entries, self._rank, (one, one), _PRECISION)
+        kept = slice(one.shape[1] - scaling.local)
+        self._sizes = scaling.equations[self._order, kept], scaling.unknowns[self._order, kept]
+        self._merging = scaling.guides, graph.dimension, scaling.is_definite
+
+    def solve(self, right_side: Vector) -> Vector:
+        return self._apply(self.cycle, right_side)
+
+    def solve_transposed(self, right_side: Vector) -> Vector:
+        return self._apply(self._transposed_cycle, right_side)
+
+    @cached_property
+    def cycle(self) -> "Cycle":
+        return Cycle(self._matrix, *self._sizes, *self._merging)
+
+    @cached_property
+    def _transposed_cycle(self) -> "Cycle":
+        (rows, columns, blocks), (equations, unknowns) = self._matrix.entries, self._sizes
+        entries, one = Entries(columns, rows, blocks.mT), np.ones((len(equations), blocks.shape[1]))
+        matrix = BlockMatrix.summed(entries, np.arange(len(one)), (one, one), _PRECISION)
+        return Cycle(matrix, 1 / unknowns, 1 / equations, *self._merging)
+
+    def _apply(self, cycle: "Cycle", right_side: Vector) -> Vector:
+        size = float(max(right_side.max(), -right_side.min())) or 1.0
+        b = np.empty((len(self._order), len(right_side) // len(self._order)), _PRECISION)
+        x = np.empty(b.shape)
+        _permute(self._order, 1 / size, right_side.reshape(b.shape), b)
+        _permute(self._rank, size, cycle(b), x)
+        return x.ravel()
+
+
+class _Level(NamedTuple):
+    matrix: BlockMatrix
+    smoother: IncompleteLU
+    group: Indices  # each cell's aggregate
+    groups: int
+    restriction: Numbers  # the weight of each equation in its aggregate's
+    prolongation: Numbers  # the share of its aggregate's correction that each unknown takes
+
+
+class Cycle:
+    """The levels of one matrix. Each is scaled like the first, so single precision holds it."""
+
+    def __init__(
+        self,
+        matrix: BlockMatrix,
+        equations: Numbers,
+        unknowns: Numbers,
+        guides: range,
+        pairings: int,
+        is_definite: bool,
+    ) -> None:
+        """Only the unknowns that have a size, the first ones, go to the coarser levels."""
+        self.levels, kept = list[_Level](), slice(equations.shape[1])
+        while matrix.n_rows > _COARSEST or not self.levels:
+            rows, columns, blocks = matrix.entries
+            links = sum(blocks[:, k, k] * equations[rows, k] / unknowns[columns, k] for k in guides)
+            # A link pulls against its row's diagonal. One of the same sign holds nothing together.
+            strength = -links * np.sign(links[rows == columns])[rows]
+            group = aggregates(rows, columns, strength, pairings)
+            if (n := int(group.max()) + 1) == matrix.n_rows and self.levels:
+                break
+            sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+            coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
+            weights = equations / coarse[0][group], coarse[1][group] / unknowns
+            narrow = (each.astype(_PRECISION) for each in weights)
+            smoother = IncompleteLU(matrix, is_definite=is_definite)
+            self.levels.append(_Level(matrix, smoother, group, n, *narrow))
+            entries, (equations, unknowns) = Entries(rows, columns, blocks[:, kept, kept]), coarse
+            matrix = BlockMatrix.summed(entries, group, weights, _PRECISION)
+        self._direct = _factorised(matrix)
+
+    def __call__(self, b: Numbers, depth: int = 0) -> Numbers:
+        if depth == len(self.levels):
+            return self._direct.solve(b.ravel().astype(float)).astype(b.dtype).reshape(b.shape)
+        level = self.levels[depth]
+        coarse = np.zeros((level.groups, level.restriction.shape[1]), b.dtype)
+        _restrict(level.group, level.restriction, b, coarse)
+        correction = self(coarse, depth + 1)
+        if depth + 1 < len(self.levels):
+            correction += self(
+                self.levels[depth + 1].matrix.residual(coarse, correction), depth + 1
+            )
+        x = np.zeros_like(b)
+        _prolong(level.group, level.prolongation, correction, x)
+        for _ in range(_SWEEPS):
+            x = level.smoother.smoothed(b, x)
+        return x
+
+
+def _factorised(matrix: BlockMatrix) -> Any:
+    rows, columns, blocks = matrix.entries
+    order, starts = np.lexsort((columns, rows)), np.append(0, np.cumsum(np.bincount(rows)))
+    whole = sparse.bsr_array((blocks[order].astype(float), columns[order], starts))
+    return superlu(whole.tocsc(), "MMD_AT_PLUS_A", _PIVOTING)
+
+
+@native
+def _permute(order: Any, factor: float, x: Any, result: Any) -> None:
+    for i in range(len(order)):
+        for k in range(x.shape[1]):
+            result[i, k] = factor * x[order[i], k]
+
+
+@native
+def _restrict(group: Any, weights: Any, fine: Any, coarse: Any) -> None:
+    for i in range(len(group)):
+        for k in range(weights.shape[1]):
+            coarse[group[i], k] += weights[i, k] * fine[i, k]
+
+
+@native
+def _prolong(group: Any, weights: Any, coarse: Any, fine: Any) -> None:
+    for i in range(len(group)):
+        for k in range(weights.shape[1]):
+            fine[i, k] = weights[i, k] * coarse[group[i], k]

@@ -1,0 +1,279 @@
+"""Scalar expressions over the rows of arrays, such as a mesh's faces or its cells.
+
+A value has one number in each row, or with one row the same number in all. Arithmetic stays within
+a row. Only a column, which is a value held in memory, can be read from other rows. So the columns
+cut a function into its stages, and what lies between them needs no memory.
+"""
+
+import operator
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from enum import Enum, auto
+from functools import reduce
+from typing import Any, NamedTuple
+
+from jaxfv.support.stages.machine import Op
+
+_LAZY_PIECES = 3  # more are put into a column, or each would repeat all that is made of them
+_FOLDED = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
+
+
+class UnsupportedError(Exception):
+    """The function has an operation, or a shape, that cannot be put into stages."""
+
+
+class Kind(Enum):
+    """The nodes that are no instruction. `detail` is in brackets."""
+
+    CONSTANT = auto()  # (the number)
+    JOIN = auto()  # one value in the first rows, and another in the rest (how many are first)
+    INPUT = auto()  # a column of an argument (its `Place`)
+    FILL = auto()  # a column of some values, one after another (the rows of each)
+    SUM = auto()  # a column to which value, index, value, index, ... are added (each pair's rows)
+    LARGEST = auto()  # likewise, with the maximum for the sum
+    WHOLE = auto()  # a column that NumPy computes from whole columns (the function)
+
+
+COLUMNS = Kind.INPUT, Kind.FILL, Kind.SUM, Kind.LARGEST, Kind.WHOLE
+
+
+class Place(NamedTuple):
+    """Where a column lies in memory, in words."""
+
+    array: int
+    start: int
+    step: int  # from row to row
+    leap: int | None = None  # from batch to batch, if the batches do not follow each other
+
+
+class Node:
+    """A value or a column. A READ or GATHER has its column first, and its first row as `detail`."""
+
+    __slots__ = "args", "detail", "op", "rows", "serial"
+
+    def __init__(
+        self, op: Op | Kind, args: tuple["Node", ...], rows: int, detail: Any, serial: int
+    ) -> None:
+        self.op, self.args, self.rows, self.detail, self.serial = op, args, rows, detail, serial
+
+
+class Term(NamedTuple):
+    """In each of so many rows, a value goes to the row `index` of a column."""
+
+    value: Node
+    into: Node
+    rows: int
+
+
+def terms_of(column: Node) -> list[Term]:
+    """Those of a SUM or a LARGEST."""
+    return list(map(Term, column.args[::2], column.args[1::2], column.detail))
+
+
+def ordered(
+    roots: Iterable[Node], known: Container[Node] = (), *, through_columns: bool = True
+) -> list[Node]:
+    """All that the roots are made of, but for the `known`. Each comes after its arguments."""
+    seen, waiting = set[Node](), list(roots)
+    while waiting:
+        node = waiting.pop()
+        if node not in seen and node not in known:
+            seen.add(node)
+            is_access = node.op is Op.READ or node.op is Op.GATHER
+            waiting += node.args[1:] if is_access and not through_columns else node.args
+    return sorted(seen, key=operator.attrgetter("serial"))
+
+
+class Graph:
+    """Makes nodes. Equal expressions are one node, and trivial ones are simplified away."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+        self._windows: dict[tuple[int, int], dict[Node, Node]] = {}
+        self.zero, self.one = self.constant(0), self.constant(1)
+
+    def node(self, op: Op | Kind, args: tuple[Node, ...], rows: int, detail: Any = None) -> Node:
+        key = id(op), args, rows, detail
+        if (known := self._nodes.get(key)) is None:
+            known = self._nodes[key] = Node(op, args, rows, detail, len(self._nodes))
+        return known
+
+    def constant(self, number: float) -> Node:
+        if number < 0:
+            return self.node(Op.NEGATE, (self.constant(-number),), 1)
+        return self.node(Kind.CONSTANT, (), 1, abs(float(number)))
+
+    def read(self, column: Node, start: int = 0, rows: int | None = None) -> Node:
+        return self.node(Op.READ, (column,), column.rows if rows is None else rows, start)
+
+    def input(self, place: Place, rows: int) -> Node:
+        return self.read(self.node(Kind.INPUT, (), rows, place))
+
+    def row_numbers(self, rows: int) -> Node:
+        return self.node(Op.ROW, (), rows, 0)
+
+    def apply(self, op: Op, *args: Node) -> Node:
+        """Arithmetic within each row."""
+        rows = 1
+        for each in args:
+            if each.op is Kind.JOIN:
+                return self._piecewise(each, lambda *parts: self.apply(op, *parts), args)
+            rows = max(rows, each.rows)
+        return self._simplified(op, *args) or self.node(op, args, rows)
+
+    def add(self, a: Node, b: Node) -> Node:
+        return self.apply(Op.ADD, a, b)
+
+    def multiply(self, a: Node, b: Node) -> Node:
+        return self.apply(Op.MULTIPLY, a, b)
+
+    def negate(self, a: Node) -> Node:
+        return self.apply(Op.NEGATE, a)
+
+    def _simplified(self, op: Op, a: Node, b: Any = None, c: Any = None) -> Node | None:
+        """Signs move outwards, where they cancel or turn a sum into a difference."""
+        zero, one, minus = self.zero, self.one, Op.NEGATE
+        if op is minus:
+            return a if a is zero else a.args[0] if a.op is minus else None
+        if op is Op.SELECT:
+            return b if a is one or b is c else c if a is zero else None
+        if a.op is Kind.CONSTANT and op in _FOLDED and b.op is Kind.CONSTANT:
+            return self.constant(_FOLDED[op](a.detail, b.detail))
+        if op is Op.MULTIPLY or op is Op.DIVIDE:
+            if a.op is minus:
+                return self.negate(self.apply(op, a.args[0], b))
+            if b.op is minus:
+                return self.negate(self.apply(op, a, b.args[0]))
+            if op is Op.MULTIPLY and a.serial > b.serial:
+                return self.multiply(b, a)
+            return a if a is zero or b is one else b if a is one and op is Op.MULTIPLY else None
+        if op is Op.ADD or op is Op.SUBTRACT:
+            opposite = Op.ADD if op is Op.SUBTRACT else Op.SUBTRACT
+            if b is zero:
+                return a
+            if a is zero:
+                return b if op is Op.ADD else self.negate(b)
+            if b.op is minus:
+                return self.apply(opposite, a, b.args[0])
+            if a.op is minus:
+                return self.negate(self.apply(opposite, a.args[0], b))
+            if a is b and op is Op.SUBTRACT:
+                return zero
+            if a.rows == b.rows and (first := _scaled_sum(a)) and (second := _scaled_sum(b)):
+                sign = one if op is Op.ADD else self.negate(one)
+                terms = [
+                    term._replace(value=reduce(self.multiply, factors, term.value))
+                    for column, *factors in (first, [*second, sign])
+                    for term in terms_of(column)
+                ]
+                return self.scatter(terms, a.rows)
+            if a.serial > b.serial:
+                return self.add(b, a) if op is Op.ADD else self.negate(self.apply(op, b, a))
+        return None
+
+    def _piecewise(self, join: Node, make: Callable[..., Node], args: Sequence[Node]) -> Node:
+        spans = (0, join.detail), (join.detail, join.rows - join.detail)
+        parts = [(make(*(self.window(each, *span) for each in args)), span[1]) for span in spans]
+        return self.concatenate(parts)
+
+    def concatenate(self, parts: Sequence[tuple[Node, int]]) -> Node:
+        """Of values, each with its number of rows."""
+        parts = [piece for part in parts if part[1] for piece in self.pieces(*part)]
+        if not parts:
+            return self.zero
+        if all(value is parts[0][0] and value.rows == 1 for value, _ in parts) or len(parts) == 1:
+            return parts[0][0]
+        if len(parts) > _LAZY_PIECES:
+            return self.read(self._filled(parts))
+        (first, cut), rows = parts[0], sum(count for _, count in parts)
+        return self.node(Kind.JOIN, (first, self.concatenate(parts[1:])), rows, cut)
+
+    def pieces(self, value: Node, rows: int) -> list[tuple[Node, int]]:
+        """The inverse of `concatenate`."""
+        if value.op is not Kind.JOIN:
+            return [(value, rows)]
+        return [(value.args[0], value.detail), *self.pieces(value.args[1], rows - value.detail)]
+
+    def window(self, value: Node, start: int, rows: int) -> Node:
+        """Some consecutive rows of a value. No others are computed for it."""
+        if value.rows in (1, rows):
+            return value
+        if value.op is Kind.JOIN:
+            before = min(max(value.detail - start, 0), rows)
+            starts, counts = (start, max(start - value.detail, 0)), (before, rows - before)
+            parts = zip(value.args, starts, counts, strict=True)
+            return self.concatenate([(self.window(v, s, n), n) for v, s, n in parts if n])
+        made = self._windows.setdefault((start, rows), {})
+        for node in ordered([value], made, through_columns=False):
+            if node.rows == 1:
+                made[node] = node
+            elif node.op is Op.READ or node.op is Op.ROW:
+                made[node] = self.node(node.op, node.args, rows, node.detail + start)
+            elif node.op is Op.GATHER:
+                made[node] = self.pick(node.args[0], made[node.args[1]])
+            else:
+                assert isinstance(node.op, Op)
+                made[node] = self.apply(node.op, *(made[each] for each in node.args))
+        return made[value]
+
+    def column(self, value: Node, rows: int) -> Node:
+        """A value, held in memory."""
+        if value.op is Op.READ and value.args[0].rows == value.rows == rows:
+            return value.args[0]
+        return self.filled(value, rows)
+
+    def filled(self, value: Node, rows: int) -> Node:
+        """A column that the value is written to."""
+        return self._filled(self.pieces(value, rows))
+
+    def _filled(self, parts: Sequence[tuple[Node, int]]) -> Node:
+        values, counts = zip(*parts, strict=True)
+        return self.node(Kind.FILL, values, sum(counts), counts)
+
+    def gather(self, value: Node, index: Node) -> Node:
+        """A value in the rows that an index names. One that is out of range takes the nearest."""
+        if value.rows == 1:
+            return value
+        if value.op is Op.NEGATE:
+            return self.negate(self.gather(value.args[0], index))
+        return self.pick(self.column(value, value.rows), index)
+
+    def pick(self, column: Node, index: Node) -> Node:
+        if index.op is Kind.JOIN:
+            return self._piecewise(index, lambda part: self.pick(column, part), [index])
+        return self.node(Op.GATHER, (column, index), index.rows)
+
+    def scatter(self, terms: Iterable[Term], rows: int, kind: Kind = Kind.SUM) -> Node:
+        """In each of so many rows, the sum or the largest of what the terms send there."""
+        combine = Op.ADD if kind is Kind.SUM else Op.MAXIMUM
+        merged: dict[tuple[Node, int], Node] = {}
+        waiting = [term for term in terms if term.rows][::-1]
+        while waiting:
+            value, index, count = waiting.pop()
+            if join := next((each for each in (value, index) if each.op is Kind.JOIN), None):
+                for span in (join.detail, count - join.detail), (0, join.detail):
+                    parts = self.window(value, *span), self.window(index, *span)
+                    waiting.append(Term(*parts, span[1]))
+            elif value is not self.zero or kind is not Kind.SUM:
+                earlier = merged.get((index, count))
+                merged[index, count] = self.apply(combine, earlier, value) if earlier else value
+        if not merged:
+            return self.zero if kind is Kind.SUM else self.constant(-float("inf"))
+        args = tuple(each for (index, _), value in merged.items() for each in (value, index))
+        return self.read(self.node(kind, args, rows, tuple(count for _, count in merged)))
+
+    def total(self, value: Node, rows: int, kind: Kind = Kind.SUM) -> Node:
+        """The sum or the largest over its rows."""
+        return self.scatter([Term(value, self.zero, rows)], 1, kind)
+
+    def whole(self, function: Callable[..., Any], rows: int, *parts: tuple[Node, int]) -> Node:
+        """NumPy's function of some values, each with its number of rows."""
+        columns = tuple(self.column(*part) for part in parts)
+        return self.read(self.node(Kind.WHOLE, columns, rows, function))
+
+
+def _scaled_sum(value: Node) -> list[Node]:
+    """If it is a whole SUM, perhaps times a uniform factor: those. Two such need only one SUM."""
+    factors = sorted(value.args, key=lambda x: -x.rows) if value.op is Op.MULTIPLY else [value]
+    read, *others = factors
+    is_sum = read.op is Op.READ and read.args[0].op is Kind.SUM and read.args[0].rows == read.rows
+    return [read.args[0], *others] if is_sum and all(x.rows == 1 for x in others) else []

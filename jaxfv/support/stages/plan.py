@@ -1,0 +1,216 @@
+"""The stages of some expressions in order, with the memory that passes between them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxfv.support.stages.graph import COLUMNS, Graph, Kind, Node, Place, ordered, terms_of
+from jaxfv.support.stages.kernel import Kernel, Output, kernel_of
+from jaxfv.support.stages.machine import ALIGNMENT, BATCH, WORD, Op, execute
+from jaxfv.support.stages.tensor import Tensor, places
+from jaxfv.support.stages.unrolled import Unrolled, can_unroll
+from jaxfv.support.threads import side_by_side, thread_count
+
+Words = NDArray[np.float64]
+
+_SHARED = 10_000_000  # instructions times rows, from which a stage is split between threads
+_COMPILED = 2_000_000  # likewise, from which a hundred runs save more than LLVM takes
+_START = {Kind.SUM: 0.0, Kind.LARGEST: -np.inf}  # of a column, before its terms arrive
+
+
+class Result(NamedTuple):
+    """An array that a plan fills. The `array` of its places does not matter."""
+
+    words: int
+    columns: list[tuple[Node, Place]]
+    is_sum: bool = False  # so it starts from zeros
+
+    @classmethod
+    def of(cls, tensor: Tensor) -> "Result":
+        where, rows = places(0, tensor.shape)
+        columns = [tensor.graph.filled(value, rows) for value in tensor.nodes.flat]
+        return cls(math.prod(tensor.shape), list(zip(columns, where, strict=True)))
+
+
+class _Whole(NamedTuple):
+    function: Callable[..., Any]
+    columns: list[tuple[Place, int]]  # with their rows; the result is the last
+
+
+class _Stage(NamedTuple):
+    made: list[tuple[int, int, float | None]]  # each new array, its words and its first value
+    kernels: list[tuple[Kernel, Unrolled | None]]
+    wholes: list[_Whole]
+    dropped: list[int]
+
+
+class Plan:
+    """Computes some results from flat arrays, which are those of the inputs' places.
+
+    Each column is computed as late as it can be. That joins the most work into one loop, and holds
+    the least memory. Columns that live equally long share an array, and so their cache lines.
+
+    Attributes:
+        arguments: the numbers of the arrays that it reads.
+    """
+
+    def __init__(
+        self, graph: Graph, results: Sequence[Result], n_arguments: int, *, is_hot: bool = False
+    ) -> None:
+        """One that `is_hot` is run so often that its large kernels repay a compilation."""
+        self._first = first = n_arguments + 1  # the constants lie in between
+        self._results, self._constants = len(results), list[float]()
+        own = [
+            (c, p._replace(array=first + i)) for i, r in enumerate(results) for c, p in r.columns
+        ]
+        lives = _lives([column for column, _ in own])
+        where = {column: column.detail for column in lives if column.op is Kind.INPUT}
+        self.arguments = {place.array for place in where.values()}
+        self.arguments &= set(range(n_arguments))
+
+        groups = defaultdict[Any, list[Node]](list)
+        for column, life in lives.items():
+            if column.op is not Kind.INPUT:
+                groups[life, column.rows, _START.get(column.op)].append(column)
+        stages = [
+            _Stage([], [], [], []) for _ in range(1 + max((g[0][0] for g in groups), default=0))
+        ]
+        work = [(column, place, 0) for column, place in own]
+        for i, (words, _, is_sum) in enumerate(results):
+            stages[0].made.append((first + i, words, 0.0 if is_sum else None))
+        for array, (((born, last), rows, start), group) in enumerate(
+            groups.items(), first + len(results)
+        ):
+            stages[born].made.append((array, rows * len(group), start))
+            stages[last].dropped.append(array)
+            where |= {column: Place(array, i, len(group)) for i, column in enumerate(group)}
+            work += [(column, where[column], born) for column in group]
+
+        def place_of(node: Node) -> Place:
+            if node not in where:
+                where[node] = Place(n_arguments, len(self._constants), 0)
+                self._constants.append(node.detail)
+            return where[node]
+
+        outputs = defaultdict[tuple[int, int], list[Output]](list)
+        for column, place, stage in work:
+            if column.op is Kind.WHOLE:
+                columns = [(where[each], each.rows) for each in (*column.args, column)]
+                stages[stage].wholes.append(_Whole(column.detail, columns))
+            for rows, output in _outputs(graph, column, place):
+                outputs[stage, rows].append(output)
+        for (stage, rows), group in outputs.items():
+            kernel = kernel_of(graph, group, rows, place_of)
+            repays = is_hot and rows * len(kernel.code) >= _COMPILED and can_unroll(kernel)
+            stages[stage].kernels.append((kernel, Unrolled(kernel) if repays else None))
+        self.stages, self._arrays = stages[::-1], first + len(results) + len(groups)
+
+    def __call__(self, arguments: Sequence[Words | None]) -> list[Words]:
+        """The arguments are as `flat` gives them. One that it does not read may be None."""
+        arrays: list[Any] = [*arguments, np.array(self._constants)]
+        assert len(arrays) == self._first
+        addresses = np.zeros(self._arrays, np.int64)
+        for number in *self.arguments, self._first - 1:
+            addresses[number] = arrays[number].ctypes.data
+        arrays += [None] * (self._arrays - self._first)
+        for made, kernels, wholes, dropped in self.stages:
+            for number, words, start in made:
+                arrays[number] = _allocated(words, start)
+                addresses[number] = arrays[number].ctypes.data
+            for kernel, unrolled in kernels:
+                _run(kernel, unrolled, arrays, addresses)
+            for function, columns in wholes:
+                *given, result = (arrays[p.array][p.start :: p.step or 1][:n] for p, n in columns)
+                with np.errstate(all="ignore"):
+                    result[:] = function(*given)
+            for number in dropped:
+                arrays[number] = None
+        return arrays[self._first : self._first + self._results]
+
+
+def flat(array: Any) -> Words:
+    """As a plan takes it. It is not copied if it is contiguous and in float64."""
+    return np.ascontiguousarray(array, np.float64).ravel()
+
+
+def _lives(results: Sequence[Node]) -> dict[Node, tuple[int, int]]:
+    """For each column, the stage that makes it and the last that reads it, counted from the end."""
+    nodes = ordered(each for column in results for each in column.args)
+    spans = {each: (0, 0) for column in results for each in column.args}
+    for node in reversed(nodes):
+        first, last = spans[node]
+        if node.op in COLUMNS:
+            spans[node] = first + 1, last
+            first = last = first + 1
+        for each in node.args:
+            other = spans.get(each, (first, last))
+            spans[each] = max(other[0], first), min(other[1], last)
+    return {node: spans[node] for node in nodes if node.op in COLUMNS}
+
+
+def _outputs(graph: Graph, column: Node, place: Place) -> list[tuple[int, Output]]:
+    """What makes a column, each part with its number of rows."""
+    if column.op is Kind.FILL:
+        starts = accumulate(column.detail, initial=0)
+        return [
+            (
+                rows,
+                Output(Op.WRITE, value, None, place._replace(start=place.start + at * place.step)),
+            )
+            for value, rows, at in zip(column.args, column.detail, starts, strict=False)
+        ]
+    if column.op is Kind.WHOLE:
+        return []
+    if column.op is Kind.SUM and column.rows == 1:
+        return [
+            (rows, Output(Op.REDUCE, value, None, place)) for value, _, rows in terms_of(column)
+        ]
+    op = Op.SCATTER_ADD if column.op is Kind.SUM else Op.SCATTER_MAXIMUM
+    return [
+        (rows, Output(op, value, graph.node(Op.INDEX, (index,), index.rows, column.rows), place))
+        for value, index, rows in terms_of(column)
+    ]
+
+
+def _allocated(words: int, start: float | None) -> Words:
+    """On a cache line's boundary, where JAX takes an array without a copy."""
+    memory = np.empty(words + ALIGNMENT // WORD)
+    array = memory[-memory.ctypes.data % ALIGNMENT // WORD :][:words]
+    if start is not None:
+        array.fill(start)
+    return array
+
+
+def _run(
+    kernel: Kernel, unrolled: Unrolled | None, arrays: list[Any], addresses: NDArray[np.int64]
+) -> None:
+    """Each further thread sums into arrays of its own, which are added up at the end."""
+
+    def part(span: tuple[int, int]) -> dict[int, Words]:
+        own = {i: _allocated(len(arrays[i]), 0.0) for i in kernel.accumulators if span[0]}
+        starts = addresses.copy()
+        starts[list(own)] = [each.ctypes.data for each in own.values()]
+        columns = kernel.columns[:, 1:].copy()
+        columns[:, 0] += starts[kernel.columns[:, 0]]
+        first, last = span
+        if unrolled:
+            first = last // BATCH * BATCH
+            unrolled(starts, span[0], first)
+        execute(kernel.code, kernel.once, columns, kernel.registers, first, last)
+        return own
+
+    work = kernel.rows * len(kernel.code)
+    if work < _SHARED or Op.SCATTER_MAXIMUM in kernel.code[:, 0]:
+        part((0, kernel.rows))
+        return
+    batches = np.unique(np.linspace(0, -(-kernel.rows // BATCH), thread_count() + 1).astype(int))
+    ends = np.minimum(batches * BATCH, kernel.rows).tolist()
+    for own in side_by_side(part, list(pairwise(ends)), work):
+        for number, share in own.items():
+            with np.errstate(all="ignore"):
+                arrays[number] += share

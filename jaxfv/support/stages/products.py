@@ -1,0 +1,141 @@
+"""A linear function whose coefficients are worked out once, and then only read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
+
+from jaxfv.support.stages.graph import Graph, Kind, Node, Place, Term, terms_of
+from jaxfv.support.stages.linear import LinearPart
+from jaxfv.support.stages.machine import BATCH, Op
+from jaxfv.support.stages.plan import Plan, Result
+from jaxfv.support.stages.tensor import Tensor, nodes_of
+from jaxfv.support.stages.translation import Translation
+
+
+class Products:
+    """The plans of a translated function that is linear in its last argument.
+
+    Attributes:
+        store: from the function's arguments to the tables of its coefficients and indices.
+    """
+
+    def __init__(self, function: Translation) -> None:
+        self._x, (self._y,) = function.inputs[-1], function.outputs
+        self._result = Result.of(self._y)
+        self._variables = [value.args[0] for value in self._x.nodes.flat]
+        columns = [column for column, _ in self._result.columns]
+        part = LinearPart(function.graph, self._variables, columns)
+        self._sums = part.shortened()
+        self._nodes = [x for x in part.nodes if x in self._sums or x not in part.sums]
+
+        by_rows = defaultdict[int, dict[Node, None]](dict)
+        for node in self._nodes:
+            needed = [*self._sums.get(node, {}).values()]
+            needed += node.args[1::2] if node.op in (Op.GATHER, Kind.SUM) else ()
+            for each in map(_unsigned, needed):
+                if each.op is not Kind.CONSTANT:
+                    by_rows[each.rows][each] = None
+        self._places, tables = dict[Node, Place](), []
+        for array, (rows, values) in enumerate(by_rows.items(), 1):
+            # All that one batch reads lies together, so the memory is read as one stream.
+            width = min(rows, BATCH)
+            leap = width * len(values)
+            places = {x: Place(array, i * width, 1, leap) for i, x in enumerate(values)}
+            columns_of = [(function.graph.filled(x, rows), place) for x, place in places.items()]
+            tables.append(Result(leap * -(-rows // width), columns_of))
+            self._places |= places
+        self._arguments = 1 + len(tables)
+        self.store = Plan(function.graph, tables, len(function.inputs) + len(function.constants))
+
+    @cached_property
+    def forward(self) -> Plan:
+        """From x and the tables to A x."""
+        graph = Graph()
+        made = dict(zip(self._variables, _columns(graph, self._x), strict=True))
+        for node in self._nodes:
+            if node in self._sums:
+                made[node] = graph.zero
+                for each, factor in self._sums[node].items():
+                    term = graph.multiply(self._stored(graph, factor), made[each])
+                    made[node] = graph.add(made[node], term)
+            elif node.op is Op.READ:
+                made[node] = _window(graph, made[node.args[0]], node.detail, node.rows)
+            elif node.op is Op.GATHER:
+                made[node] = graph.gather(made[node.args[0]], self._stored(graph, node.args[1]))
+            elif node.op is Kind.FILL:
+                values = [made.get(each, graph.zero) for each in node.args]
+                made[node] = graph.concatenate(list(zip(values, node.detail, strict=True)))
+                if len(values) > 1:
+                    made[node] = graph.read(graph.column(made[node], node.rows))
+            elif node.op is Kind.SUM:
+                terms = [Term(made[x], self._stored(graph, i), n) for x, i, n in terms_of(node)]
+                made[node] = graph.scatter(terms, node.rows)
+        values = [made.get(column, graph.zero) for column, _ in self._result.columns]
+        return self._plan(graph, values, self._y)
+
+    @cached_property
+    def transposed(self) -> Plan:
+        """From y and the tables to A^T y."""
+        graph = Graph()
+        weights = defaultdict[Node, Node](lambda: graph.zero)
+        scattered = defaultdict[Node, list[Term]](list)
+
+        def give(node: Node, weight: Node, rows: int) -> None:
+            weight = graph.total(weight, rows) if node.rows < rows else weight
+            weights[node] = graph.add(weights[node], weight)
+
+        for (column, _), y in zip(self._result.columns, _columns(graph, self._y), strict=True):
+            give(column, y, column.rows)
+        for node in reversed(self._nodes):
+            if node in scattered:
+                give(node, graph.scatter(scattered[node], node.rows), node.rows)
+            weight = weights[node]
+            if node in self._sums:
+                for each, factor in self._sums[node].items():
+                    give(each, graph.multiply(self._stored(graph, factor), weight), node.rows)
+            elif node.op is Op.READ:
+                column = node.args[0]
+                if node.rows == column.rows:
+                    give(column, weight, node.rows)
+                else:
+                    rows = graph.add(graph.row_numbers(node.rows), graph.constant(node.detail))
+                    scattered[column].append(Term(weight, rows, node.rows))
+            elif node.op is Op.GATHER:
+                index = self._stored(graph, node.args[1])
+                scattered[node.args[0]].append(Term(weight, index, node.rows))
+            elif node.op is Kind.FILL:
+                starts = accumulate(node.detail, initial=0)
+                for value, rows, start in zip(node.args, node.detail, starts, strict=False):
+                    give(value, _window(graph, weight, start, rows), rows)
+            elif node.op is Kind.SUM:
+                for value, index, rows in terms_of(node):
+                    give(value, graph.gather(weight, self._stored(graph, index)), rows)
+        return self._plan(graph, [weights[each] for each in self._variables], self._x)
+
+    def _stored(self, graph: Graph, node: Node) -> Node:
+        if node.op is Op.NEGATE:
+            return graph.negate(self._stored(graph, node.args[0]))
+        if node.op is Kind.CONSTANT:
+            return graph.constant(node.detail)
+        return graph.input(self._places[node], node.rows)
+
+    def _plan(self, graph: Graph, values: Sequence[Node], like: Tensor) -> Plan:
+        tensor = Tensor(graph, nodes_of(values, like.nodes.shape), like.shape, like.axis)
+        return Plan(graph, [Result.of(tensor)], self._arguments, is_hot=True)
+
+
+def _columns(graph: Graph, like: Tensor) -> list[Node]:
+    """Of the first argument."""
+    return list(Tensor.input(graph, 0, like.shape).nodes.flat)
+
+
+def _window(graph: Graph, value: Node, start: int, rows: int) -> Node:
+    """By way of a column, since a table can be read only from its first row on."""
+    if value.rows in (1, rows):
+        return value
+    return graph.read(graph.column(value, value.rows), start, rows)
+
+
+def _unsigned(node: Node) -> Node:
+    return node.args[0] if node.op is Op.NEGATE else node

@@ -1,0 +1,251 @@
+"""A traced function that runs in stages, and is one primitive to JAX's transformations.
+
+XLA compiles for each size of each array, and so for each mesh. A plan is made in a fraction of that
+time, and needs no compiler. Under `jit` and `vmap`, on other devices, and for a function with an
+operation that has no rule, XLA runs the same jaxpr.
+"""
+
+import logging
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Literal, Primitive, jaxpr_as_fun
+from jax.interpreters import ad, batching, mlir
+
+from jaxfv.support.memory_maps import make_room
+from jaxfv.support.stages.graph import UnsupportedError
+from jaxfv.support.stages.plan import Plan, Result, flat
+from jaxfv.support.stages.translation import STAGED_CALL, Translation, translate
+
+logger = logging.getLogger("jaxfv")
+
+Marks = tuple[bool, ...]
+
+
+class _Runner(NamedTuple):
+    plan: Plan
+    constants: list[Any]
+    passed_on: list[int | None]  # for each result, the argument that it is
+
+
+class LastCall:
+    """The results of a function's last call, for the next one if that has the same arguments."""
+
+    def __init__(self) -> None:
+        self._call: tuple[Any, list[Any], list[Array]] = None, [], []
+
+    def results(self, stages: "Stages", arguments: Sequence[Any]) -> list[Array]:
+        owner, earlier, results = self._call
+        if owner is not stages or not all(map(_is_same, arguments, earlier)):
+            self._call, results = (None, [], []), []  # so that both never take memory
+            results = _on_device(stages, arguments)
+            # NumPy's arrays are copied, unless nobody can write to them.
+            kept = [
+                x.copy() if isinstance(x, np.ndarray) and x.flags.writeable else x
+                for x in arguments
+            ]
+            self._call = stages, kept, results
+        elif any(each.is_deleted() for each in results):
+            return _on_device(stages, arguments)
+        return results
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    return a is b or (not (isinstance(b, Array) and b.is_deleted()) and np.array_equal(a, b))
+
+
+class Stages:
+    """A function of flat arrays, with what has been derived from it so far."""
+
+    def __init__(self, jaxpr: ClosedJaxpr, last_call: LastCall | None = None) -> None:
+        self.jaxpr, self.last_call, self._derived = jaxpr, last_call, dict[Hashable, Any]()
+
+    def __call__(self, *arguments: Any) -> list[Array]:
+        """Under any transformation."""
+        return (
+            self.by_xla(*arguments) if self.jaxpr.effects else _call.bind(*arguments, stages=self)
+        )
+
+    def __repr__(self) -> str:
+        return f"Stages({self.jaxpr.jaxpr.debug_info.func_name})"
+
+    def run(self, *arguments: Any) -> list[Any]:
+        """On concrete arrays. The results are those of NumPy or of JAX."""
+        runner = self.planned(_runner)
+        if runner is None:
+            return list(self.by_xla(*arguments))
+        made = iter(run_plan(runner.plan, [*arguments, *runner.constants]))
+        kinds: list[Any] = self.jaxpr.out_avals
+        return [
+            next(made).reshape(kind.shape).astype(kind.dtype, copy=False)
+            if i is None
+            else arguments[i]
+            for kind, i in zip(kinds, runner.passed_on, strict=True)
+        ]
+
+    def by_xla(self, *arguments: Any) -> list[Array]:
+        make_room()
+        return list(self._compiled(*arguments))
+
+    @cached_property
+    def _compiled(self) -> Callable[..., Any]:
+        function = jaxpr_as_fun(self.jaxpr)
+        return jax.jit(lambda *arguments: function(*arguments))
+
+    def planned(self, planner: Callable[..., Any], *options: Hashable) -> Any:
+        """`planner(translation, *options)`, which is kept; or None if XLA must do the work."""
+
+        def plan() -> Any:
+            try:
+                if jax.default_backend() == "cpu":
+                    return planner(translate(self.jaxpr), *options)
+            except UnsupportedError as error:
+                logger.debug("XLA runs %r. %s", self, error)
+            return None
+
+        return self._kept((planner, options), plan)
+
+    def tangent(self, moving: Marks) -> tuple["Stages", Marks]:
+        """From the arguments and the `moving` ones' tangents, to those of the results that move."""
+
+        def derive() -> tuple[Stages, Marks]:
+            kinds: list[Any] = self.jaxpr.in_avals
+
+            def tangents(primals: list[Array], steps: list[Array]) -> Any:
+                function = _of_some(jaxpr_as_fun(self.jaxpr), primals, moving)
+                return jax.jvp(function, marked(primals, moving), steps)[1]
+
+            steps = [kind.to_tangent_aval() for kind in marked(kinds, moving)]
+            closed = jax.make_jaxpr(tangents)(kinds, steps)
+            moved = _depending(closed, len(kinds))
+            jaxpr = closed.jaxpr.replace(outvars=marked(closed.jaxpr.outvars, moved))
+            return Stages(ClosedJaxpr(jaxpr, closed.consts)), moved
+
+        return self._kept(("tangent", moving), derive)
+
+    def transposed(self, linear: Marks, weighted: Marks) -> "Stages":
+        """From the other arguments and the weights of some results, to those of the `linear` ones."""
+
+        def derive() -> Stages:
+            kinds: list[Any] = self.jaxpr.in_avals
+
+            def weights(fixed: list[Array], of_results: list[Array]) -> Any:
+                others = iter(fixed)
+                every = [None if is_linear else next(others) for is_linear in linear]
+                function = _of_some(jaxpr_as_fun(self.jaxpr), every, linear)
+                some = lambda *x: marked(function(*x), weighted)  # noqa: E731
+                return jax.linear_transpose(some, *marked(kinds, linear))(of_results)
+
+            fixed = marked(kinds, [not each for each in linear])
+            return Stages(jax.make_jaxpr(weights)(fixed, marked(self.jaxpr.out_avals, weighted)))
+
+        return self._kept(("transposed", linear, weighted), derive)
+
+    def _kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
+
+
+def run_plan(plan: Plan, arguments: Sequence[Any]) -> list[Any]:
+    return plan([flat(x) if i in plan.arguments else None for i, x in enumerate(arguments)])
+
+
+def marked(items: Sequence[Any], marks: Sequence[bool]) -> list[Any]:
+    return [item for item, is_marked in zip(items, marks, strict=True) if is_marked]
+
+
+def _runner(function: Translation) -> _Runner:
+    numbers = {id(tensor): i for i, tensor in enumerate(function.inputs) if tensor.shape}
+    passed_on = [numbers.get(id(tensor)) for tensor in function.outputs]
+    made = marked(function.outputs, [i is None for i in passed_on])
+    given = len(function.inputs) + len(function.constants)
+    plan = Plan(function.graph, list(map(Result.of, made)), given)
+    return _Runner(plan, function.constants, passed_on)
+
+
+def _of_some(function: Callable[..., Any], fixed: Sequence[Any], marks: Marks) -> Any:
+    """As a function of the marked arguments."""
+
+    def of_marked(*some: Any) -> Any:
+        given = iter(some)
+        return function(*(next(given) if m else x for x, m in zip(fixed, marks, strict=True)))
+
+    return of_marked
+
+
+def _depending(closed: ClosedJaxpr, first: int) -> Marks:
+    """Which results depend on the arguments from the `first` on."""
+    reached = set(closed.jaxpr.invars[first:])
+
+    def is_reached(atom: Any) -> bool:
+        return not isinstance(atom, Literal) and atom in reached
+
+    for equation in closed.jaxpr.eqns:
+        if any(map(is_reached, equation.invars)):
+            reached.update(equation.outvars)
+    results: list[Any] = closed.jaxpr.outvars
+    return tuple(is_reached(x) and x.aval.dtype != jax.dtypes.float0 for x in results)
+
+
+def _directly(*arguments: Any, stages: Stages) -> list[Array]:
+    if stages.last_call is None:
+        return _on_device(stages, arguments)
+    return stages.last_call.results(stages, arguments)
+
+
+def _on_device(stages: Stages, arguments: Sequence[Any]) -> list[Array]:
+    results = stages.run(*arguments)
+    kinds: list[Any] = stages.jaxpr.out_avals
+    return jax.device_put(
+        [
+            x if isinstance(x, Array) and x.dtype == kind.dtype else np.asarray(x, kind.dtype)
+            for x, kind in zip(results, kinds, strict=True)
+        ]
+    )
+
+
+def _jvp(primals: Any, tangents: Any, *, stages: Stages) -> tuple[list[Array], list[Any]]:
+    """The tangent works out the function's values anew, so reverse mode keeps only arguments."""
+    moving = tuple(
+        type(x) is not ad.Zero and jax.typeof(x).dtype != jax.dtypes.float0 for x in tangents
+    )
+    (tangent, moved), results = stages.tangent(moving), stages(*primals)
+    steps = iter(tangent(*primals, *marked(tangents, moving)) if any(moved) else ())
+    zeros = [ad.Zero(jax.typeof(each).to_tangent_aval()) for each in results]
+    return results, [next(steps) if m else zero for zero, m in zip(zeros, moved, strict=True)]
+
+
+def _transpose(weights: Any, *arguments: Any, stages: Stages) -> list[Any]:
+    linear = tuple(map(ad.is_undefined_primal, arguments))
+    weighted = tuple(type(each) is not ad.Zero for each in weights)
+    if not any(weighted):
+        return [None] * len(arguments)
+    fixed = marked(arguments, [not each for each in linear])
+    pulled = iter(stages.transposed(linear, weighted)(*fixed, *marked(weights, weighted)))
+    return [next(pulled) if is_linear else None for is_linear in linear]
+
+
+def _batched(arguments: Any, axes: Any, *, stages: Stages) -> tuple[list[Array], list[int]]:
+    results = jax.vmap(stages.by_xla, tuple(axes))(*arguments)
+    return results, [0] * len(results)
+
+
+def _inlined(*arguments: Any, stages: Stages) -> list[Array]:
+    return stages.by_xla(*arguments)
+
+
+_call = Primitive(STAGED_CALL)
+_call.multiple_results = True
+_call.def_impl(_directly)
+_call.def_abstract_eval(
+    lambda *_, stages: [each.update(weak_type=False) for each in stages.jaxpr.out_avals]
+)
+ad.primitive_jvps[_call] = _jvp
+ad.primitive_transposes[_call] = _transpose
+batching.primitive_batchers[_call] = _batched
+mlir.register_lowering(_call, mlir.lower_fun(_inlined, multiple_results=True), cacheable=False)

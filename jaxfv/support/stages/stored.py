@@ -1,0 +1,66 @@
+"""A staged function that is linear in its last argument, as an operator and as a matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from jaxfv.support.stages.assembly import assembly_of
+from jaxfv.support.stages.plan import Plan, flat
+from jaxfv.support.stages.products import Products
+from jaxfv.support.stages.stages import run_plan
+from jaxfv.support.stages.staging import Traced
+from jaxfv.support.stages.translation import Translation
+
+Vector = NDArray[np.float64]
+
+
+class StoredOperator:
+    """Its products with flat vectors. They read coefficients that are worked out here, once.
+
+    Attributes:
+        nbytes: the size of those, which is zero where XLA computes each product from the start.
+    """
+
+    def __init__(self, function: Traced) -> None:
+        self._stages, self._fixed = function.stages, function.leaves[:-1]
+        self._shape = function.leaves[-1].shape
+        self._products, self._tables = None, list[Vector]()
+        if planned := self._stages.planned(_products):
+            self._products, constants = planned
+            self._tables = run_plan(self._products.store, [*function.leaves, *constants])
+        self.nbytes = sum(each.nbytes for each in self._tables)
+
+    def times(self, x: Vector) -> Vector:
+        if self._products:
+            return self._read(self._products.forward, x)
+        return np.array(self._stages.run(*self._fixed, x.reshape(self._shape))[0]).ravel()
+
+    def transposed_times(self, y: Vector) -> Vector:
+        if self._products:
+            return self._read(self._products.transposed, y)
+        transposed = self._stages.transposed((*[False] * len(self._fixed), True), (True,))
+        return np.array(transposed.run(*self._fixed, y.reshape(self._shape))[0]).ravel()
+
+    def _read(self, plan: Plan, vector: Vector) -> Vector:
+        if vector.size != np.prod(self._shape):
+            raise ValueError(f"A vector of {vector.size} numbers does not fit {self._shape}.")
+        return plan([flat(vector), *self._tables])[0]
+
+
+def assembled(function: Traced, pattern: sparse.csr_array) -> NDArray[np.float64] | None:
+    """A square block for each entry of the pattern, or None if its stages are of another form."""
+    if not (planned := function.stages.planned(_assembly, pattern.nnz)):
+        return None
+    (plan, constants), size = planned, function.leaves[-1].shape[1]
+    (blocks,) = run_plan(plan, [*function.leaves, *constants, pattern.indptr, pattern.indices])
+    return blocks.reshape(-1, size, size)[:-1]
+
+
+def _products(function: Translation) -> tuple[Products, list[Any]]:
+    return Products(function), function.constants
+
+
+def _assembly(function: Translation, entries: int) -> tuple[Plan, list[Any]]:
+    return assembly_of(function, entries), function.constants
