@@ -36,6 +36,7 @@ from jaxfv.schemes import (
 )
 from jaxfv.solvers.settings import Newton, Simple
 from jaxfv.steady import solve
+from jaxfv.support.process import speed_up
 
 jax.config.update("jax_enable_x64", True)
 
@@ -77,6 +78,7 @@ __all__ = [
     "residual",
     "save_flow",
     "solve",
+    "speed_up",
     "write_mesh",
     "write_vtu",
 ]

@@ -15,7 +15,7 @@ import jax
 import pytest
 
 import jaxfv
-from adjoint.cli.code_cache import trim
+from jaxfv.support.code_cache import trim
 from tests import support
 
 jax.config.update("jax_numpy_rank_promotion", "raise")

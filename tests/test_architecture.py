@@ -47,7 +47,7 @@ PUBLIC = {
     "jaxfv": """Boundary C1 C2 Central ConvectionScheme ConvergenceError FarField Flow Fluid
         FreeSurface HRIC Inlet InputError KOmegaSST Local Mesh Newton Outlet Periodic Problem QUICK
         Scalar Schemes Simple Slip SpalartAllmaras State Upwind VanAlbada Wall load_flow
-        load_problem read_mesh residual save_flow solve write_mesh write_vtu""",
+        load_problem read_mesh residual save_flow solve speed_up write_mesh write_vtu""",
     "jaxfv.plot": "convergence field free_surface mesh outlines patches section streamlines waves",
     "adjoint": """Adjoint Bounds Case Centroid Comparison Constrained Equality Force Fourier
         FreeForm FreeWall MWI Moment Morphing Optimization ParameterBounds PowerLoss Study

@@ -1,5 +1,6 @@
 """The `jaxfv` command and its options. The work is imported late, so that help comes at once."""
 
+import gc
 import io
 import sys
 from importlib.metadata import version as installed
@@ -23,7 +24,6 @@ from adjoint.cli.options import (
     Out,
     Source,
 )
-from adjoint.cli.process import prepare
 
 app = typer.Typer(
     add_completion=False,
@@ -198,5 +198,5 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:  # a name that the terminal cannot show is no error
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    prepare()
+    gc.disable()  # while the libraries are imported; each command's output enables it again
     app(prog_name="jaxfv")

@@ -1,5 +1,6 @@
 """What a command prints, as text or as JSON, and its exit status."""
 
+import gc
 import json
 import logging
 import time
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from jaxfv import ConvergenceError, InputError
+from jaxfv import ConvergenceError, InputError, speed_up
 from jaxfv.io.files import atomically, tells_of_no_memory
 
 _NOT_CONVERGED, _BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -58,6 +59,8 @@ class Output:
 @contextmanager
 def command_output(as_json: bool) -> Iterator[Output]:
     """Show the output when the block ends, or turn its error into a message and a status."""
+    speed_up()
+    gc.enable()
     output, notes = Output(), _Notes(logging.WARNING)
     logging.getLogger("jaxfv").addHandler(notes)
     try:

@@ -187,8 +187,8 @@ def _constrain(stiffness: sparse.bsr_array, freedom: Floats, kept: Floats) -> No
     """K becomes F K F + `kept`, in place. Few points have an F other than the identity."""
     blocks, columns = stiffness.data, stiffness.indices
     rows = np.arange(len(freedom), dtype=np.int32).repeat(np.diff(stiffness.indptr))
-    is_bound = (freedom != np.eye(freedom.shape[1])).any(axis=(1, 2))
-    is_held = ~freedom.any(axis=(1, 2))
+    is_bound = np.abs(freedom - np.eye(freedom.shape[1])).sum(axis=(1, 2)) > 0
+    is_held = np.abs(freedom).sum(axis=(1, 2)) == 0
     blocks[is_held[rows] | is_held[columns]] = 0
     at = np.flatnonzero((is_bound[rows] | is_bound[columns]) & ~is_held[rows] & ~is_held[columns])
     blocks[at] = freedom[rows[at]] @ blocks[at] @ freedom[columns[at]]

@@ -1,4 +1,4 @@
-"""Two flows in 3D that put multigrid to the test. Each level has eight times the last one's cells."""
+"""Two flows in 3D that put multigrid to the test. Twice the level is eight times the cells."""
 
 import numpy as np
 

@@ -143,7 +143,7 @@ class Geometry(eqx.Module):
     def to_cells(self, for_owner: Array, for_neighbour: Array) -> Array:
         """Each cell's sum of what its faces give to their owner and to their neighbour."""
         interior = slice(self.n_interior)
-        total = segment_sum(for_owner, self.owner, len(self.volume), mode="promise_in_bounds")
+        total = _sum(for_owner, self.owner, len(self.volume))
         return total.at[self.neighbour[interior]].add(
             for_neighbour[interior], mode="promise_in_bounds", wrap_negative_indices=False
         )
@@ -174,7 +174,11 @@ def _rise(t: Any) -> Any:
     return t**3 * (10 - 15 * t + 6 * t * t)
 
 
-def _take(values: Array, indices: Array) -> Array:
+def _sum(values: Array, group: Array, n_groups: int) -> Array:
+    return segment_sum(values, group, n_groups, mode="promise_in_bounds")
+
+
+def _take(values: Array, indices: Any) -> Array:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
@@ -191,13 +195,13 @@ def measure(
         return jnp.concatenate([values, sign * values[inner]])
 
     anchor = _anchor(both_sides(corner), cell, n_cells)
-    to_face = (both_sides(corner) - anchor[cell]) + both_sides(to_centre)
+    to_face = (both_sides(corner) - _take(anchor, cell)) + both_sides(to_centre)
     outward = both_sides(area_vector, -1.0)
     volume, centre = _cells(cell, to_face, outward, n_cells)
     if not centroids:
         centre = _between_long_faces(cell, to_face, outward, volume, centre)
     centres = anchor + centre, corner + to_centre
-    levers, tetrahedra = to_face - centre[cell], jnp.asarray(connectivity.tetrahedra)
+    levers, tetrahedra = to_face - _take(centre, cell), jnp.asarray(connectivity.tetrahedra)
     geometry = Geometry.between(owner, neighbour, volume, *centres, area_vector, levers)
     if len(connectivity.opposite):
         geometry = _joined(geometry, levers[: len(owner)], jnp.asarray(connectivity.opposite))
@@ -224,18 +228,18 @@ def _faces(points: Array, connectivity: Connectivity) -> tuple[Array, Array, Arr
     A polygon is a fan of triangles round its mean point.
     """
     face, n_faces = jnp.asarray(connectivity.edge_face), len(connectivity.owner)
-    start, end = points[connectivity.edge_start], points[connectivity.edge_end]
+    start, end = _take(points, connectivity.edge_start), _take(points, connectivity.edge_end)
     if points.shape[1] == 2:
         start, end = start[::2], end[::2]  # a face of two points has its one edge twice
         tangent = end - start
         return start, tangent / 2, jnp.stack([tangent[:, 1], -tangent[:, 0]], axis=1)
     anchor = _anchor(start, face, n_faces)
-    start, end = start - anchor[face], end - anchor[face]
+    start, end = start - _take(anchor, face), end - _take(anchor, face)
     hub = _mean(start, jnp.ones(len(face)), face, n_faces)
-    start, end = start - hub[face], end - hub[face]
+    start, end = start - _take(hub, face), end - _take(hub, face)
     triangle = jnp.cross(start, end) / 2
-    area_vector = segment_sum(triangle, face, n_faces)
-    signed_area = dot(triangle, area_vector[face])
+    area_vector = _sum(triangle, face, n_faces)
+    signed_area = dot(triangle, _take(area_vector, face))
     return anchor, hub + _mean((start + end) / 3, signed_area, face, n_faces), area_vector
 
 
@@ -243,10 +247,10 @@ def _cells(cell: Array, face_centre: Array, outward: Array, n_cells: int) -> tup
     """Cell volumes and centroids. A cell is a set of pyramids on its faces, with a common apex."""
     dimension = outward.shape[1]
     apex = _mean(face_centre, jnp.ones(len(cell)), cell, n_cells)
-    axis = face_centre - apex[cell]
+    axis = face_centre - _take(apex, cell)
     pyramid = dot(axis, outward) / dimension
     centre = apex + dimension / (dimension + 1) * _mean(axis, pyramid, cell, n_cells)
-    return segment_sum(pyramid, cell, n_cells), centre
+    return _sum(pyramid, cell, n_cells), centre
 
 
 def _between_long_faces(
@@ -258,7 +262,7 @@ def _between_long_faces(
     those are warped by more than its thickness.
     """
     square, dimension = dot(outward, outward), outward.shape[1]
-    side = segment_sum(jnp.sqrt(square), cell, len(volume)) / 2
+    side = _sum(jnp.sqrt(square), cell, len(volume)) / 2
     shift = _mean(face_centre, square, cell, len(volume)) - centroid
     per_thickness = jnp.where(volume > 0, side / jnp.where(volume > 0, volume, 1.0), 0.0)
     aspect = side ** (1 / (dimension - 1)) * per_thickness
@@ -273,11 +277,11 @@ def _between_long_faces(
 
 def _anchor(places: Array, group: Array, n_groups: int) -> Array:
     """A corner of each group's bounding box. What is measured from it does not depend on it."""
-    return segment_max(jax.lax.stop_gradient(places), group, n_groups)
+    return segment_max(jax.lax.stop_gradient(places), group, n_groups, mode="promise_in_bounds")
 
 
 def _mean(values: Array, weight: Array, group: Array, n_groups: int) -> Array:
-    total = segment_sum(weight, group, n_groups)
+    total = _sum(weight, group, n_groups)
     # A collapsed cell keeps a finite centre, so that its error can say where it is.
     total = jnp.where(total == 0, 1.0, total)
-    return times(1 / total, segment_sum(times(weight, values), group, n_groups))
+    return times(1 / total, _sum(times(weight, values), group, n_groups))

@@ -24,9 +24,10 @@ def to_nearest(corners: Any) -> Any:
     if corners.shape[1] == 2:
         return _to_segment(corners[:, 0], corners[:, 1])
     following = xp.roll(corners, -1, axis=1)
-    on_edges = _to_segment(corners, following)
-    first = xp.argmin(_dot(on_edges, on_edges), axis=1)
-    on_edge = xp.take_along_axis(on_edges, first[:, None, None], axis=1)[:, 0]
+    on_edge, *others = (_to_segment(corners[:, i], following[:, i]) for i in range(3))
+    for other in others:
+        is_nearer = _dot(other, other) < _dot(on_edge, on_edge)
+        on_edge = xp.where(is_nearer[:, None], other, on_edge)
     edges = following - corners
     normal = xp.cross(edges[:, 0], edges[:, 1])
     is_over = xp.all(_dot(xp.cross(corners, edges), normal[:, None]) > 0, axis=1)

@@ -17,7 +17,7 @@ from jaxfv.mesh.nearest import nearest, to_nearest
 from jaxfv.mesh.ragged import Floats, Indices
 from jaxfv.mesh.topology import Topology
 from jaxfv.support.host import host_call
-from jaxfv.support.stages import staged
+from jaxfv.support.stages import remembered, staged
 
 
 class _Outlines(NamedTuple):
@@ -90,9 +90,8 @@ def _remembered(corners: bytes, coordinates: bytes, dimension: int) -> Floats:
     return nearest(simplices, places).astype(float)
 
 
-@staged
+@remembered
 def _distance(simplices: Array, places: Array, found: Array) -> Array:
-    corners = simplices[found.astype(int)] - places[:, None, None]
-    way = to_nearest(corners.reshape(-1, *simplices.shape[1:]))
-    square = jnp.sum(way * way, axis=1).reshape(-1, 2)
+    ways = (to_nearest(simplices[each] - places[:, None]) for each in found.astype(int).T)
+    square = jnp.stack([jnp.sum(way * way, axis=1) for way in ways], axis=1)
     return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1.0)), 0.0).mean(axis=1)

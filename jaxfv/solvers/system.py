@@ -37,11 +37,11 @@ class Equations(NamedTuple):
 
     Attributes:
         residual: what is to vanish.
-        approximate: a residual whose Jacobian is near the exact one and stays within the cell graph.
+        approximate: a residual whose Jacobian is near the exact one, within the cell graph.
         banded: the residual, with any term that couples all cells made local.
         inertia: the factor of each unknown's rate of change in pseudo-time.
         sizes: of the parameters alone; the typical size of each equation and of each unknown.
-        upwind: for SIMPLE, such a residual with upwind's derivatives, if `approximate` has others.
+        upwind: for SIMPLE, one with upwind's derivatives, if `approximate` has others.
         rounding: the residual's round-off beyond that of the unknowns, if it has any.
         locate: of the parameters, a cell and an unknown; that equation and its place, in words.
         local: if the unknowns are stepped each in its cell's own time, what that needs.

@@ -18,11 +18,11 @@ from jax.tree_util import Partial
 
 import adjoint
 import jaxfv
-from adjoint.cli.code_cache import trim
 from jaxfv.closures import with_explicit_closures, with_recorded_sources
 from jaxfv.io.expressions import Expression, flow_names
 from jaxfv.quantities import pointwise
 from jaxfv.support import kept_code, memory_maps
+from jaxfv.support.code_cache import trim
 from jaxfv.support.stages import staged
 
 # Plug flow at a speed of 3 over a length of 2: a source -k v takes an inlet pressure of 6 k.
@@ -393,10 +393,9 @@ def test_importing_adjoint_switches_to_float64_and_leaves_the_environment(import
 # It prints the compilations that the cache spared, and how often its folder was listed by then.
 RUN = """
 import os, sys
-from adjoint.cli import prepare
-prepare()
-import jax
-events, folder = [], os.environ["JAX_COMPILATION_CACHE_DIR"]
+import jax, jaxfv
+jaxfv.speed_up()
+events, folder = [], jax.config.jax_compilation_cache_dir
 jax.monitoring.register_event_listener(lambda event, **_: events.append(event.split("/")[-1]))
 sys.addaudithook(lambda event, to: event.startswith("os.") and folder in map(str, to[:1])
     and events.append(event))

@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from scipy import sparse
 
+from jaxfv.solvers.linear.operators import Operator, Vector
 from jaxfv.support.native import native, vectorised
 from jaxfv.support.threads import side_by_side, thread_count
 
@@ -87,7 +88,7 @@ class BlockMatrix(NamedTuple):
         _by_parts(loop, (self.size, *self, *arguments), self.n_rows, self.blocks.size)
 
 
-def product_with(matrix: sparse.bsr_array) -> Callable[[Numbers], Numbers]:
+def product_with(matrix: sparse.bsr_array) -> Operator:
     """`matrix.dot` for square blocks in double precision, at the speed of the memory."""
     size, n = matrix.blocksize[0], len(matrix.indptr) - 1
     arrays = (
@@ -96,7 +97,7 @@ def product_with(matrix: sparse.bsr_array) -> Callable[[Numbers], Numbers]:
         matrix.indices.astype(np.int32, copy=False),
     )
 
-    def product(x: Numbers) -> Numbers:
+    def product(x: Vector) -> Vector:
         result = np.empty(n * size)
         _by_parts(_multiply, (*arrays, matrix.data, x, result), n, matrix.data.size)
         return result
@@ -130,9 +131,9 @@ def plus_product(_: Any, total: Any, blocks: Any, entry: Any, x: Any, row: Any) 
 
         product, empty = vector(None), vector(ir.Undefined)
         for j in range(size):
-            column = address(blocks, *arguments[1:3], size**2, j * size)
+            column = address(blocks, arguments[1], arguments[2], size**2, j * size)
             column = builder.load(builder.bitcast(column, vector.as_pointer()), align=4)
-            factor = builder.load(address(x, *arguments[3:], size, j))
+            factor = builder.load(address(x, arguments[3], arguments[4], size, j))
             factor = builder.insert_element(empty, factor, lane(0))
             factors = builder.shuffle_vector(factor, empty, ir.VectorType(lane, size)(None))
             term = builder.fmul(column, factors, flags=["contract"])

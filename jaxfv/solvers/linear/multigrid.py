@@ -51,13 +51,11 @@ class Multigrid:
     """
 
     def __init__(self, matrix: sparse.bsr_array, graph: CellGraph, scaling: Scaling) -> None:
-        entries = Entries(graph.rows, graph.pattern.indices, graph.blocks_of(matrix))
-        one = np.ones(scaling.equations.shape)
         self._order, self._rank = graph.narrow_order, np.argsort(graph.narrow_order)
-        self._matrix = BlockMatrix.summed(entries, self._rank, (one, one), _PRECISION)
-        kept = slice(one.shape[1] - scaling.local)
-        self._sizes = scaling.equations[self._order, kept], scaling.unknowns[self._order, kept]
-        self._merging = scaling.guides, graph.dimension, scaling.is_definite
+        entries = Entries(graph.rows, graph.pattern.indices, graph.blocks_of(matrix))
+        self._matrix, self._dimension = _renumbered(entries, self._rank), graph.dimension
+        equations, unknowns = (each[self._order] for each in scaling[:2])
+        self._scaling = scaling._replace(equations=equations, unknowns=unknowns)
 
     def solve(self, right_side: Vector) -> Vector:
         return self._apply(self.cycle, right_side)
@@ -67,14 +65,14 @@ class Multigrid:
 
     @cached_property
     def cycle(self) -> "Cycle":
-        return Cycle(self._matrix, *self._sizes, *self._merging)
+        return Cycle(self._matrix, self._scaling, self._dimension)
 
     @cached_property
     def _transposed_cycle(self) -> "Cycle":
-        (rows, columns, blocks), (equations, unknowns) = self._matrix.entries, self._sizes
-        entries, one = Entries(columns, rows, blocks.mT), np.ones((len(equations), blocks.shape[1]))
-        matrix = BlockMatrix.summed(entries, np.arange(len(one)), (one, one), _PRECISION)
-        return Cycle(matrix, 1 / unknowns, 1 / equations, *self._merging)
+        (rows, columns, blocks), scaling = self._matrix.entries, self._scaling
+        matrix = _renumbered(Entries(columns, rows, blocks.mT), np.arange(len(self._order)))
+        scaling = scaling._replace(equations=1 / scaling.unknowns, unknowns=1 / scaling.equations)
+        return Cycle(matrix, scaling, self._dimension)
 
     def _apply(self, cycle: "Cycle", right_side: Vector) -> Vector:
         size = float(max(right_side.max(), -right_side.min())) or 1.0
@@ -97,31 +95,24 @@ class _Level(NamedTuple):
 class Cycle:
     """The levels of one matrix. Each is scaled like the first, so single precision holds it."""
 
-    def __init__(
-        self,
-        matrix: BlockMatrix,
-        equations: Numbers,
-        unknowns: Numbers,
-        guides: range,
-        pairings: int,
-        is_definite: bool,
-    ) -> None:
-        """Only the unknowns that have a size, the first ones, go to the coarser levels."""
-        self.levels, kept = list[_Level](), slice(equations.shape[1])
+    def __init__(self, matrix: BlockMatrix, scaling: Scaling, dimension: int) -> None:
+        """An aggregate has about two cells along each of the mesh's dimensions."""
+        self.levels, kept = list[_Level](), slice(matrix.blocks.shape[1] - scaling.local)
+        equations, unknowns = scaling.equations[:, kept], scaling.unknowns[:, kept]
         while matrix.n_rows > _COARSEST or not self.levels:
             rows, columns, blocks = matrix.entries
-            links = sum(blocks[:, k, k] * equations[rows, k] / unknowns[columns, k] for k in guides)
+            links = np.zeros(len(rows))
+            for k in scaling.guides:
+                links += blocks[:, k, k] * equations[:, k][rows] / unknowns[:, k][columns]
             # A link pulls against its row's diagonal. One of the same sign holds nothing together.
             strength = -links * np.sign(links[rows == columns])[rows]
-            group = aggregates(rows, columns, strength, pairings)
-            if (n := int(group.max()) + 1) == matrix.n_rows and self.levels:
-                break
+            group = aggregates(rows, columns, strength, pairings=dimension)
             sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
             coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
             weights = equations / coarse[0][group], coarse[1][group] / unknowns
+            smoother = IncompleteLU(matrix, is_definite=scaling.is_definite)
             narrow = (each.astype(_PRECISION) for each in weights)
-            smoother = IncompleteLU(matrix, is_definite=is_definite)
-            self.levels.append(_Level(matrix, smoother, group, n, *narrow))
+            self.levels.append(_Level(matrix, smoother, group, sums.shape[0], *narrow))
             entries, (equations, unknowns) = Entries(rows, columns, blocks[:, kept, kept]), coarse
             matrix = BlockMatrix.summed(entries, group, weights, _PRECISION)
         self._direct = _factorised(matrix)
@@ -142,6 +133,11 @@ class Cycle:
         for _ in range(_SWEEPS):
             x = level.smoother.smoothed(b, x)
         return x
+
+
+def _renumbered(entries: Entries, numbers: Indices) -> BlockMatrix:
+    one = np.ones((len(numbers), entries.blocks.shape[1]))
+    return BlockMatrix.summed(entries, numbers, (one, one), _PRECISION)
 
 
 def _factorised(matrix: BlockMatrix) -> Any:

@@ -11,7 +11,7 @@ from enum import Enum, auto
 from functools import reduce
 from typing import Any, NamedTuple
 
-from jaxfv.support.stages.machine import Op
+from jaxfv.support.stages.machine import BATCH, Op
 
 _LAZY_PIECES = 3  # more are put into a column, or each would repeat all that is made of them
 _FOLDED = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
@@ -43,6 +43,12 @@ class Place(NamedTuple):
     start: int
     step: int  # from row to row
     leap: int | None = None  # from batch to batch, if the batches do not follow each other
+
+    def end(self, rows: int) -> int:
+        """The word after that of its last row."""
+        batch, within = divmod(rows - 1, BATCH)
+        leap = BATCH * self.step if self.leap is None else self.leap
+        return self.start + batch * leap + within * self.step + 1
 
 
 class Node:

@@ -137,11 +137,12 @@ def _with_registers(uniform: list[_Line], varying: list[_Line]) -> tuple[Any, An
         if last_use.get(node, 0) >= len(uniform):  # it must last through all batches
             last_use[node] = len(lines)
     register, free, count = dict[Node | None, int](), list[int](), 1
-    code, columns = [], []
+    code, columns = list[list[int]](), list[tuple[int, ...]]()
     for number, line in enumerate(lines):
         for node in line.results:
             register[node], count = (free.pop(), count) if free else (count, count + 1)
-        named = [line.into, *line.results] if line.op >= Op.GATHER else line.results or [None]
+        has_index = line.op >= Op.GATHER or not line.results
+        named: Sequence[Node | None] = [line.into, *line.results] if has_index else line.results
         words = [line.op, *(register.get(x, 0) for x in (*named, *line.operands)), 0, 0, 0, 0][:6]
         if isinstance(place := line.detail, Place):
             leap = BATCH * place.step if place.leap is None else place.leap

@@ -20,7 +20,10 @@ Words = NDArray[np.float64]
 
 _SHARED = 10_000_000  # instructions times rows, from which a stage is split between threads
 _COMPILED = 2_000_000  # likewise, from which a hundred runs save more than LLVM takes
-_START = {Kind.SUM: 0.0, Kind.LARGEST: -np.inf}  # of a column, before its terms arrive
+_START: dict[Any, float] = {
+    Kind.SUM: 0.0,
+    Kind.LARGEST: -np.inf,
+}  # of a column, before its terms arrive
 
 
 class Result(NamedTuple):
@@ -56,72 +59,78 @@ class Plan:
     the least memory. Columns that live equally long share an array, and so their cache lines.
 
     Attributes:
-        arguments: the numbers of the arrays that it reads.
+        needs: for the number of each array that it reads, the words that this must have.
     """
 
     def __init__(
         self, graph: Graph, results: Sequence[Result], n_arguments: int, *, is_hot: bool = False
     ) -> None:
         """One that `is_hot` is run so often that its large kernels repay a compilation."""
-        self._first = first = n_arguments + 1  # the constants lie in between
-        self._results, self._constants = len(results), list[float]()
-        own = [
-            (c, p._replace(array=first + i)) for i, r in enumerate(results) for c, p in r.columns
-        ]
-        lives = _lives([column for column, _ in own])
-        where = {column: column.detail for column in lives if column.op is Kind.INPUT}
-        self.arguments = {place.array for place in where.values()}
-        self.arguments &= set(range(n_arguments))
-
-        groups = defaultdict[Any, list[Node]](list)
-        for column, life in lives.items():
-            if column.op is not Kind.INPUT:
-                groups[life, column.rows, _START.get(column.op)].append(column)
-        stages = [
-            _Stage([], [], [], []) for _ in range(1 + max((g[0][0] for g in groups), default=0))
-        ]
-        work = [(column, place, 0) for column, place in own]
-        for i, (words, _, is_sum) in enumerate(results):
-            stages[0].made.append((first + i, words, 0.0 if is_sum else None))
-        for array, (((born, last), rows, start), group) in enumerate(
-            groups.items(), first + len(results)
-        ):
-            stages[born].made.append((array, rows * len(group), start))
-            stages[last].dropped.append(array)
-            where |= {column: Place(array, i, len(group)) for i, column in enumerate(group)}
-            work += [(column, where[column], born) for column in group]
-
-        def place_of(node: Node) -> Place:
-            if node not in where:
-                where[node] = Place(n_arguments, len(self._constants), 0)
-                self._constants.append(node.detail)
-            return where[node]
+        # The arrays are the arguments, the constants, the results, and then those in between.
+        self._constants, self._first, self._results = list[float](), n_arguments + 1, len(results)
+        lives = _lives([column for result in results for column, _ in result.columns])
+        self._where = {column: column.detail for column in lives if column.op is Kind.INPUT}
+        self.needs = dict[int, int]()
+        for column, place in self._where.items():
+            self.needs[place.array] = max(self.needs.get(place.array, 0), place.end(column.rows))
+        depth = 1 + max((made for made, _ in lives.values()), default=0)
+        self._stages = [_Stage([], [], [], []) for _ in range(depth)]  # counted from the end
 
         outputs = defaultdict[tuple[int, int], list[Output]](list)
-        for column, place, stage in work:
+        for column, place, stage in self._laid_out(results, lives):
             if column.op is Kind.WHOLE:
-                columns = [(where[each], each.rows) for each in (*column.args, column)]
-                stages[stage].wholes.append(_Whole(column.detail, columns))
+                columns = [(self._where[each], each.rows) for each in (*column.args, column)]
+                self._stages[stage].wholes.append(_Whole(column.detail, columns))
             for rows, output in _outputs(graph, column, place):
                 outputs[stage, rows].append(output)
-        for (stage, rows), group in outputs.items():
-            kernel = kernel_of(graph, group, rows, place_of)
+        for (stage, rows), together in outputs.items():
+            kernel = kernel_of(graph, together, rows, self._place_of)
             repays = is_hot and rows * len(kernel.code) >= _COMPILED and can_unroll(kernel)
-            stages[stage].kernels.append((kernel, Unrolled(kernel) if repays else None))
-        self.stages, self._arrays = stages[::-1], first + len(results) + len(groups)
+            self._stages[stage].kernels.append((kernel, Unrolled(kernel) if repays else None))
+        self._where.clear()  # which lets go of the graph
 
-    def __call__(self, arguments: Sequence[Words | None]) -> list[Words]:
-        """The arguments are as `flat` gives them. One that it does not read may be None."""
-        arrays: list[Any] = [*arguments, np.array(self._constants)]
-        assert len(arrays) == self._first
+    def _laid_out(
+        self, results: Sequence[Result], lives: dict[Node, tuple[int, int]]
+    ) -> list[tuple[Node, Place, int]]:
+        """Each column that is computed, with its place and its stage."""
+        columns, groups = [], defaultdict[Any, list[Node]](list)
+        for array, (words, own, is_sum) in enumerate(results, self._first):
+            self._stages[0].made.append((array, words, 0.0 if is_sum else None))
+            columns += [(column, place._replace(array=array), 0) for column, place in own]
+        for column, life in lives.items():
+            if column.op is not Kind.INPUT:
+                groups[*life, column.rows, _START.get(column.op)].append(column)
+        self._arrays = self._first + len(results)
+        for (made, last_read, rows, start), group in groups.items():
+            self._stages[made].made.append((self._arrays, rows * len(group), start))
+            self._stages[last_read].dropped.append(self._arrays)
+            self._where |= {x: Place(self._arrays, i, len(group)) for i, x in enumerate(group)}
+            columns += [(column, self._where[column], made) for column in group]
+            self._arrays += 1
+        return columns
+
+    def _place_of(self, node: Node) -> Place:
+        if node not in self._where:
+            self._where[node] = Place(self._first - 1, len(self._constants), 0)
+            self._constants.append(node.detail)
+        return self._where[node]
+
+    def __call__(self, arguments: Sequence[Any]) -> list[Words]:
+        """The results are flat. An argument is copied unless it is contiguous, in float64."""
+        arrays: list[Any] = [None] * self._arrays
         addresses = np.zeros(self._arrays, np.int64)
-        for number in *self.arguments, self._first - 1:
-            addresses[number] = arrays[number].ctypes.data
-        arrays += [None] * (self._arrays - self._first)
-        for made, kernels, wholes, dropped in self.stages:
+
+        def put(number: int, array: Words) -> None:
+            arrays[number], addresses[number] = array, array.ctypes.data
+
+        put(self._first - 1, np.array(self._constants))
+        for number, words in self.needs.items():
+            put(number, np.ascontiguousarray(arguments[number], np.float64).ravel())
+            if len(arrays[number]) < words:  # the loops themselves check no bounds
+                raise ValueError(f"Argument {number} has fewer than {words} numbers.")
+        for made, kernels, wholes, dropped in reversed(self._stages):
             for number, words, start in made:
-                arrays[number] = _allocated(words, start)
-                addresses[number] = arrays[number].ctypes.data
+                put(number, _allocated(words, start))
             for kernel, unrolled in kernels:
                 _run(kernel, unrolled, arrays, addresses)
             for function, columns in wholes:
@@ -131,11 +140,6 @@ class Plan:
             for number in dropped:
                 arrays[number] = None
         return arrays[self._first : self._first + self._results]
-
-
-def flat(array: Any) -> Words:
-    """As a plan takes it. It is not copied if it is contiguous and in float64."""
-    return np.ascontiguousarray(array, np.float64).ravel()
 
 
 def _lives(results: Sequence[Node]) -> dict[Node, tuple[int, int]]:

@@ -99,8 +99,8 @@ class Products:
                 if node.rows == column.rows:
                     give(column, weight, node.rows)
                 else:
-                    rows = graph.add(graph.row_numbers(node.rows), graph.constant(node.detail))
-                    scattered[column].append(Term(weight, rows, node.rows))
+                    index = graph.add(graph.row_numbers(node.rows), graph.constant(node.detail))
+                    scattered[column].append(Term(weight, index, node.rows))
             elif node.op is Op.GATHER:
                 index = self._stored(graph, node.args[1])
                 scattered[node.args[0]].append(Term(weight, index, node.rows))

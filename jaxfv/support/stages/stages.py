@@ -18,7 +18,7 @@ from jax.interpreters import ad, batching, mlir
 
 from jaxfv.support.memory_maps import make_room
 from jaxfv.support.stages.graph import UnsupportedError
-from jaxfv.support.stages.plan import Plan, Result, flat
+from jaxfv.support.stages.plan import Plan, Result
 from jaxfv.support.stages.translation import STAGED_CALL, Translation, translate
 
 logger = logging.getLogger("jaxfv")
@@ -43,12 +43,7 @@ class LastCall:
         if owner is not stages or not all(map(_is_same, arguments, earlier)):
             self._call, results = (None, [], []), []  # so that both never take memory
             results = _on_device(stages, arguments)
-            # NumPy's arrays are copied, unless nobody can write to them.
-            kept = [
-                x.copy() if isinstance(x, np.ndarray) and x.flags.writeable else x
-                for x in arguments
-            ]
-            self._call = stages, kept, results
+            self._call = stages, list(map(_unshared, arguments)), results
         elif any(each.is_deleted() for each in results):
             return _on_device(stages, arguments)
         return results
@@ -78,12 +73,12 @@ class Stages:
         runner = self.planned(_runner)
         if runner is None:
             return list(self.by_xla(*arguments))
-        made = iter(run_plan(runner.plan, [*arguments, *runner.constants]))
+        made = iter(runner.plan([*arguments, *runner.constants]))
         kinds: list[Any] = self.jaxpr.out_avals
         return [
             next(made).reshape(kind.shape).astype(kind.dtype, copy=False)
             if i is None
-            else arguments[i]
+            else _unshared(arguments[i])
             for kind, i in zip(kinds, runner.passed_on, strict=True)
         ]
 
@@ -128,7 +123,7 @@ class Stages:
         return self._kept(("tangent", moving), derive)
 
     def transposed(self, linear: Marks, weighted: Marks) -> "Stages":
-        """From the other arguments and the weights of some results, to those of the `linear` ones."""
+        """From the other arguments and some results' weights, to those of the `linear` ones."""
 
         def derive() -> Stages:
             kinds: list[Any] = self.jaxpr.in_avals
@@ -151,8 +146,9 @@ class Stages:
         return self._derived[key]
 
 
-def run_plan(plan: Plan, arguments: Sequence[Any]) -> list[Any]:
-    return plan([flat(x) if i in plan.arguments else None for i, x in enumerate(arguments)])
+def _unshared(array: Any) -> Any:
+    """An array that can be kept: NumPy's is copied, if its owner can still write to it."""
+    return array.copy() if isinstance(array, np.ndarray) and array.flags.writeable else array
 
 
 def marked(items: Sequence[Any], marks: Sequence[bool]) -> list[Any]:

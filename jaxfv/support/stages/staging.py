@@ -17,7 +17,7 @@ _SIGNATURES = 48  # that a function keeps its stages for: several each, for a fe
 
 
 class Traced(NamedTuple):
-    """A function's stages for some arguments, those arguments' leaves, and its result's structure."""
+    """A function's stages for some arguments, their leaves, and its result's structure."""
 
     stages: Stages
     leaves: list[Any]

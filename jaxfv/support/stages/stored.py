@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from jaxfv.support.stages.assembly import assembly_of
-from jaxfv.support.stages.plan import Plan, flat
+from jaxfv.support.stages.plan import Plan
 from jaxfv.support.stages.products import Products
-from jaxfv.support.stages.stages import run_plan
 from jaxfv.support.stages.staging import Traced
 from jaxfv.support.stages.translation import Translation
 
@@ -29,24 +28,19 @@ class StoredOperator:
         self._products, self._tables = None, list[Vector]()
         if planned := self._stages.planned(_products):
             self._products, constants = planned
-            self._tables = run_plan(self._products.store, [*function.leaves, *constants])
+            self._tables = self._products.store([*function.leaves, *constants])
         self.nbytes = sum(each.nbytes for each in self._tables)
 
     def times(self, x: Vector) -> Vector:
         if self._products:
-            return self._read(self._products.forward, x)
+            return self._products.forward([x, *self._tables])[0]
         return np.array(self._stages.run(*self._fixed, x.reshape(self._shape))[0]).ravel()
 
     def transposed_times(self, y: Vector) -> Vector:
         if self._products:
-            return self._read(self._products.transposed, y)
+            return self._products.transposed([y, *self._tables])[0]
         transposed = self._stages.transposed((*[False] * len(self._fixed), True), (True,))
         return np.array(transposed.run(*self._fixed, y.reshape(self._shape))[0]).ravel()
-
-    def _read(self, plan: Plan, vector: Vector) -> Vector:
-        if vector.size != np.prod(self._shape):
-            raise ValueError(f"A vector of {vector.size} numbers does not fit {self._shape}.")
-        return plan([flat(vector), *self._tables])[0]
 
 
 def assembled(function: Traced, pattern: sparse.csr_array) -> NDArray[np.float64] | None:
@@ -54,7 +48,7 @@ def assembled(function: Traced, pattern: sparse.csr_array) -> NDArray[np.float64
     if not (planned := function.stages.planned(_assembly, pattern.nnz)):
         return None
     (plan, constants), size = planned, function.leaves[-1].shape[1]
-    (blocks,) = run_plan(plan, [*function.leaves, *constants, pattern.indptr, pattern.indices])
+    (blocks,) = plan([*function.leaves, *constants, pattern.indptr, pattern.indices])
     return blocks.reshape(-1, size, size)[:-1]
 
 

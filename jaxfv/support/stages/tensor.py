@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _SHORT = 64  # and a longer one than this for a mesh's
 _MOST_NODES = 4096  # of one array. With more, as in a wide network, XLA is the quicker.
 
 
+@lru_cache(maxsize=1024)
 def long_axis(shape: Shape) -> int | None:
     """Any choice gives the same numbers, but only the mesh's axis gives few nodes."""
     if 0 in shape:
@@ -28,6 +30,7 @@ def long_axis(shape: Shape) -> int | None:
     return next((axis for axis, size in enumerate(shape) if size > _COMPONENTS), None)
 
 
+@lru_cache(maxsize=1024)
 def across(shape: Shape, axis: int | None) -> Shape:
     """That of the nodes, if the rows run along this axis."""
     result = tuple(1 if each == axis else size for each, size in enumerate(shape))
@@ -42,7 +45,7 @@ def nodes_of(values: Sequence[Node], shape: Shape) -> Nodes:
 
 def each(function: Callable[..., Node], *nodes: Nodes) -> Nodes:
     together = np.broadcast(*nodes)
-    return nodes_of([function(*entry) for entry in together], together.shape)
+    return np.fromiter(starmap(function, together), object, together.size).reshape(together.shape)
 
 
 def places(array: int, shape: Shape) -> tuple[list[Place], int]:
@@ -61,7 +64,8 @@ class Tensor:
 
     def __init__(self, graph: Graph, nodes: Nodes, shape: Shape, axis: int | None) -> None:
         self.graph, self.nodes, self.shape, self.axis = graph, nodes, shape, axis
-        self.nodes, self.axis = self.along(long_axis(shape)), long_axis(shape)
+        if axis != (wanted := long_axis(shape)):
+            self.nodes, self.axis = self.along(wanted), wanted
 
     @classmethod
     def input(cls, graph: Graph, array: int, shape: Shape) -> "Tensor":
@@ -78,7 +82,8 @@ class Tensor:
     @classmethod
     def pointwise(cls, function: Callable[..., Node], *tensors: "Tensor") -> "Tensor":
         """With broadcasting between axes of size one, and from scalars."""
-        shape = np.broadcast_shapes(*(tensor.shape for tensor in tensors))
+        shapes = {tensor.shape for tensor in tensors if tensor.shape} or {()}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         axis = long_axis(shape)
         nodes = (tensor.along(axis if tensor.shape else None) for tensor in tensors)
         return cls(tensors[0].graph, each(function, *nodes), shape, axis)
@@ -130,6 +135,8 @@ class Tensor:
 
     def broadcast(self, shape: Shape) -> "Tensor":
         """To a shape of the same rank."""
+        if shape == self.shape:
+            return self
         axis = long_axis(shape)
         nodes = np.broadcast_to(self.along(axis), across(shape, axis))
         return Tensor(self.graph, nodes, shape, axis)

@@ -84,7 +84,7 @@ class _Loop:
     def _load(self, kind: str, address: str) -> str:
         return self._value(f"load {kind}, ptr {address}, align {WORD}", is_pure=False)
 
-    def _computed(self, op: int, number: int, a: str, b: str, c: str, d: str) -> Any:
+    def _computed(self, op: int, number: int, a: Any, b: Any, c: Any, d: Any) -> Any:
         def binary(name: str, x: str, y: str) -> str:
             return self._value(f"{name} {_VECTOR} {x}, {y}")
 

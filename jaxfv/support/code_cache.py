@@ -13,27 +13,32 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
+import jax
 import platformdirs
+from jax.experimental.compilation_cache import compilation_cache
 
 _MOST_BYTES = 2**30
-_MOST_ENTRIES = 10_000  # some 120 meshes' worth; it bounds the time to list them
+_MOST_ENTRIES = 10_000  # it bounds the time to list them
 _UNLIMITED = -1  # as JAX has it
+_LIMIT = "JAX_COMPILATION_CACHE_MAX_SIZE"
 _ENTRY, _ITS_TIME = "-cache", "-atime"  # the ends of JAX's file names
 
 
 def keep_compiled_code() -> None:
-    """Call it before JAX is imported. JAX's own variables can move, limit or turn off the cache."""
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    own = platformdirs.user_cache_path("jaxfv", appauthor=False)
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and _is_writable(own):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(own)
-    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
+    """JAX's own settings can move, limit or turn off the cache."""
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    own, settings = platformdirs.user_cache_path("jaxfv", appauthor=False), jax.config.values
+    folder = settings["jax_compilation_cache_dir"]
+    if folder is None and _is_writable(own):
+        jax.config.update("jax_compilation_cache_dir", folder := str(own))
+        compilation_cache.reset_cache()  # JAX may have found already that there was none
     if not folder or "://" in folder:  # none, or on a server
         return
-    limit = _MOST_BYTES if Path(folder) == own else _UNLIMITED
-    with suppress(KeyError, ValueError):  # JAX itself refuses what is no number
-        limit = int(os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"])
-        del os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"]
+    limit = settings["jax_compilation_cache_max_size"]
+    if Path(folder) == own and limit == _UNLIMITED and _LIMIT not in os.environ:
+        limit = _MOST_BYTES
+    jax.config.update("jax_compilation_cache_max_size", _UNLIMITED)
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache entry")
     compiler = logging.getLogger("jax._src.compiler")
     compiler.addFilter(_Upkeep(Path(folder), limit))
