@@ -14,7 +14,7 @@ MOST_CELLS = 50_000_000
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 # These are below what was measured, so that nothing is refused that would fit.
 _PER_CELL = 300  # bytes for a mesh and its geometry
-_PER_UNKNOWN = 2000  # bytes for the compact Jacobian, the Krylov vectors and the residual's work
+_PER_UNKNOWN = 1000  # bytes for the two Jacobians, multigrid and the Krylov vectors
 _PER_ENTRY = 4  # bytes in a sparse factorisation
 
 

@@ -67,7 +67,7 @@ def solve(
         state = initial.state if isinstance(initial, Flow) else initial
         layout.require(state, mesh.n_cells, "The initial flow")
     shape = mesh.n_cells, layout.n_unknowns
-    factorised = mesh.dimension == 2 or settings.preconditioner == "lu"
+    factorised = settings.preconditioner == "lu" or isinstance(settings, Simple)
     memory.require_for_solve(mesh.n_cells, mesh.dimension, shape[1], factorised=factorised)
     if problem.turbulence is not None and isinstance(settings, Simple):
         raise InputError("SIMPLE does not solve turbulent flow. Use the default solver, Newton.")

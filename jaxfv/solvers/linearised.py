@@ -1,17 +1,16 @@
 """Solves with the exact Jacobian at a root: the tangent, and with its transpose the adjoint."""
 
-from functools import cached_property
-
 import numpy as np
 
 from jaxfv.errors import ConvergenceError, InputError
-from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.solvers.linear.krylov import LinearSolution, gmres
+from jaxfv.solvers.linear.preconditioner import stronger
 from jaxfv.solvers.linear.operators import Operator, Preconditioner, Vector
 from jaxfv.solvers.settings import Solver
 from jaxfv.solvers.system import System
 
 # The preconditioner keeps the inertia of this long a pseudo-time step. It gives every pivot a
-# value where the compact Jacobian alone has none, and is too small to slow GMRES.
+# value where the approximate Jacobian alone has none, and is too small to slow GMRES.
 _TIME_STEP = 1e6
 _FALLING = 0.9  # GMRES has stalled if the later half of its iterations left more than this share
 
@@ -21,37 +20,42 @@ class Linearised:
 
     def __init__(self, system: System, values: Vector, settings: Solver) -> None:
         self._system, self._values, self._settings = system, values, settings
+        self._kind = settings.preconditioner
+        self._preconditioner: Preconditioner | None = None
         system.rescale(values)
 
     def solve(self, right_side: Vector, name: str = "tangent") -> tuple[Vector, list[float]]:
         """x from J x = right_side. `name` says in errors what x is."""
-        system = self._system
-        x, history = self._solve(
-            name,
-            system.jacobian(self._values).times,
-            lambda x: self._preconditioner.solve(x),
-            right_side.ravel() / system.equation_size,
-        )
+        system, product = self._system, self._system.jacobian(self._values).times
+        x, history = self._solve(name, product, "solve", right_side.ravel() / system.equation_size)
         return (x * system.unknown_size).reshape(system.shape), history
 
     def solve_transposed(self, right_side: Vector) -> tuple[Vector, list[float]]:
         """x from J^T x = right_side."""
-        system = self._system
-        x, history = self._solve(
-            "adjoint",
-            system.jacobian(self._values).transposed_times,
-            lambda x: self._preconditioner.solve_transposed(x),
-            right_side.ravel() * system.unknown_size,
-        )
+        system, product = self._system, self._system.jacobian(self._values).transposed_times
+        scaled = right_side.ravel() * system.unknown_size
+        x, history = self._solve("adjoint", product, "solve_transposed", scaled)
         return (x / system.equation_size).reshape(system.shape), history
 
-    @cached_property
-    def _preconditioner(self) -> Preconditioner:
-        shift = self._system.inertia(self._values) / _TIME_STEP
-        return self._system.preconditioner(self._settings.preconditioner, self._values, shift)
+    def _iterate(
+        self, operator: Operator, method: str, right_side: Vector
+    ) -> LinearSolution | None:
+        """With that method of the preconditioner; None if that is singular."""
+
+        def precondition(x: Vector) -> Vector:
+            if self._preconditioner is None:
+                shift = self._system.inertia(self._values) / _TIME_STEP
+                self._preconditioner = self._system.preconditioner(self._kind, self._values, shift)
+            return getattr(self._preconditioner, method)(x)
+
+        tolerance, limit = self._settings.linear_tolerance, self._settings.max_linear_iterations
+        try:
+            return gmres(operator, right_side, precondition, tolerance, limit)
+        except np.linalg.LinAlgError:
+            return None
 
     def _solve(
-        self, name: str, operator: Operator, precondition: Operator, right_side: Vector
+        self, name: str, operator: Operator, method: str, right_side: Vector
     ) -> tuple[Vector, list[float]]:
         if not np.isfinite(right_side).all():
             cell = np.argmin(np.isfinite(right_side)) // self._system.shape[1]
@@ -59,12 +63,18 @@ class Linearised:
                 f"The {name}'s source is NaN or infinite in cell {cell}: the objective or an input "
                 "has no derivative there. A square root or a norm of zero is the usual cause."
             )
+        solution, other = (
+            self._iterate(operator, method, right_side),
+            stronger(self._kind, self._system.graph),
+        )
+        if not (solution and solution.converged) and other != self._kind:
+            self._kind, self._preconditioner = other, None
+            solution = self._iterate(operator, method, right_side)
         tolerance, limit = self._settings.linear_tolerance, self._settings.max_linear_iterations
         singular = "The flow may be at a limit of stability, where it has no derivative"
-        try:
-            x, history, converged = gmres(operator, right_side, precondition, tolerance, limit)
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError(f"The {name}'s matrix is singular. {singular}.", [1]) from error
+        if solution is None:
+            raise ConvergenceError(f"The {name}'s matrix is singular. {singular}.", [1])
+        x, history, converged = solution
         if not converged:
             advice = f"It was still falling: raise the solver's max_linear_iterations from {limit}."
             if not history[-1] < _FALLING * history[len(history) // 2]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxfv.solvers.linear.krylov import LinearSolution, gmres
 from jaxfv.solvers.linear.operators import Preconditioner, Vector
+from jaxfv.solvers.linear.preconditioner import stronger
 from jaxfv.solvers.monitor import norm
 from jaxfv.solvers.settings import Newton
 from jaxfv.solvers.system import System
@@ -16,6 +17,7 @@ _CLEAR_FALL = 0.1  # a step that leaves less than this share of the residual its
 STEADY = 1e12  # a time step whose inertia is lost in round-off
 LOOSE = 1e-2  # the largest linear tolerance of a Newton step
 _STEP_ITERATIONS = 60  # of GMRES in one Newton step; beyond it a shorter time step is cheaper
+_POOR, _POOR_SOLVES = 0.1, 2  # if GMRES leaves this share so often, the preconditioner does not fit
 _NEARLY_LINEAR = 0.2  # after a contraction below this, the factorisation is still of use
 _AGEING = 1.5  # until GMRES takes this many times its first iterations per digit
 
@@ -42,23 +44,23 @@ class March:
     def step(self, accuracy: float) -> int:
         """Take one step if it helps, and adapt the time step. Returns GMRES's iterations."""
         shift, is_fresh = self._shift(), self._preconditioner is None
+        jacobian = self._system.jacobian(self.values).times
         try:
             preconditioner = self._preconditioner or self._system.preconditioner(
                 self._kind, self.values, shift
             )
+            solution = gmres(
+                lambda x: jacobian(x) + shift * x,
+                -self.residual,
+                preconditioner.solve,
+                accuracy,
+                _STEP_ITERATIONS,
+            )
         except np.linalg.LinAlgError:
             self._shorten(_CUT)
-            self.linear_falls.append(np.nan)
+            self._record(np.nan)
             return 0
-        jacobian = self._system.jacobian(self.values).times
-        solution = gmres(
-            lambda x: jacobian(x) + shift * x,
-            -self.residual,
-            preconditioner.solve,
-            accuracy,
-            _STEP_ITERATIONS,
-        )
-        self.linear_falls.append(0.0 if solution.converged else np.fmin(solution.history[-1], 1))
+        self._record(0.0 if solution.converged else np.fmin(solution.history[-1], 1))
         contraction, was_taken = self._backtrack(solution.x, shift, preconditioner)
 
         if contraction < 1:
@@ -75,6 +77,11 @@ class March:
         )
         self._preconditioner = preconditioner if is_useful else None
         return len(solution.history) - 1
+
+    def _record(self, fall: float) -> None:
+        self.linear_falls.append(fall)
+        if sum(not each < _POOR for each in self.linear_falls) >= _POOR_SOLVES:
+            self._kind = stronger(self._kind, self._system.graph)
 
     def _shift(self) -> Vector:
         """What the step adds to the Jacobian's diagonal."""

@@ -196,7 +196,8 @@ def test_sources_that_differ_only_in_numbers_have_one_key(kind):
 @pytest.mark.slow
 def test_the_code_of_old_sources_is_dropped_unless_they_come_back(nothing_kept):
     def sweep(exponents):
-        sources = [as_compiled(lambda x, n=n: x**n) for n in exponents]
+        # XLA runs a source with an operation that has no rule for stages, as this product has not.
+        sources = [as_compiled(lambda x, n=n: jnp.stack([x**n, x / x]).prod()) for n in exponents]
         with compilations() as events:
             values = [through_kept_code(each, np.array(2.0))[0] for each in sources]
         assert values == [2.0**n for n in exponents]

@@ -1,20 +1,14 @@
-"""Sparse matrices of small dense blocks, stored for sweeps up and down their rows.
-
-The loops are compiled for each size of block. They take it as the length of a tuple, which Numba
-knows as it compiles.
-"""
+"""Sparse matrices of small dense blocks, stored for sweeps up and down their rows."""
 
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 from scipy import sparse
 
+from jaxfv.solvers.linear.lanes import SPARE, plus_multiple, plus_product, put, row, zeros
 from jaxfv.solvers.linear.operators import Operator, Vector
 from jaxfv.support.native import native, vectorised
 from jaxfv.support.threads import side_by_side, thread_count
@@ -58,10 +52,10 @@ class BlockMatrix(NamedTuple):
         n, (rows, columns) = int(group.max()) + 1, (group[each] for each in entries[:2])
         lines = rows + n * (1 + np.sign(columns - rows))
         pattern: Any = sparse.csr_array((np.ones(len(rows), bool), (lines, columns)), (3 * n, n))
-        starts, indices = (each.astype(np.int32) for each in (pattern.indptr, pattern.indices))
-        blocks = np.zeros((pattern.nnz, *entries.blocks.shape[1:]), dtype)
-        matrix = cls(starts, indices, blocks)
-        _add_entries(*entries, *weights, lines, columns, *matrix)
+        starts, indices = (each.astype(np.uint32) for each in (pattern.indptr, pattern.indices))
+        matrix = cls(starts, indices, zero_blocks(pattern.nnz, entries.blocks.shape[1], dtype))
+        fine = tuple(each.astype(np.int32, copy=False) for each in (*entries[:2], lines, columns))
+        _add_entries(fine, entries.blocks, weights, tuple(matrix))
         return matrix
 
     @property
@@ -75,7 +69,7 @@ class BlockMatrix(NamedTuple):
     @property
     def entries(self) -> Entries:
         rows = np.tile(np.arange(self.n_rows, dtype=np.int32), 3).repeat(np.diff(self.starts))
-        return Entries(rows, self.columns, self.blocks.mT)
+        return Entries(rows, self.columns.view(np.int32), self.blocks.mT)
 
     def residual(self, b: Numbers, x: Numbers) -> Numbers:
         """b - A x."""
@@ -84,8 +78,8 @@ class BlockMatrix(NamedTuple):
         return result
 
     def by_parts(self, loop: Callable[..., None], *arguments: Any) -> None:
-        """`loop(size, *matrix, *arguments, first, last)` on each thread's share of the rows."""
-        _by_parts(loop, (self.size, *self, *arguments), self.n_rows, self.blocks.size)
+        """`loop(size, matrix, *arguments, first, last)` on each thread's share of the rows."""
+        _by_parts(loop, (self.size, tuple(self), *arguments), self.n_rows, self.blocks.size)
 
 
 def product_with(matrix: sparse.bsr_array) -> Operator:
@@ -93,8 +87,8 @@ def product_with(matrix: sparse.bsr_array) -> Operator:
     size, n = matrix.blocksize[0], len(matrix.indptr) - 1
     arrays = (
         (0,) * size,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32, copy=False),
+        matrix.indptr.astype(np.uint32),
+        matrix.indices.astype(np.uint32),
     )
 
     def product(x: Vector) -> Vector:
@@ -114,88 +108,45 @@ def _by_parts(loop: Callable[..., None], arguments: tuple[Any, ...], rows: int, 
         side_by_side(lambda span: loop(*arguments, *span), spans, work)
 
 
-@intrinsic
-def plus_product(_: Any, total: Any, blocks: Any, entry: Any, x: Any, row: Any) -> Any:
-    """The tuple `total` + blocks[entry] x[row], in vector registers, which Numba would not use.
-
-    Both arrays are contiguous, and `row` counts vectors of the tuple's length.
-    """
-    size, lane = len(total), ir.IntType(32)
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(context.get_value_type(x.dtype), size)
-
-        def address(kind: Any, array: Any, item: Any, words: int, offset: int) -> Any:
-            word = builder.add(builder.mul(item, item.type(words)), item.type(offset))
-            return builder.gep(context.make_array(kind)(context, builder, array).data, [word])
-
-        product, empty = vector(None), vector(ir.Undefined)
-        for j in range(size):
-            column = address(blocks, arguments[1], arguments[2], size**2, j * size)
-            column = builder.load(builder.bitcast(column, vector.as_pointer()), align=4)
-            factor = builder.load(address(x, arguments[3], arguments[4], size, j))
-            factor = builder.insert_element(empty, factor, lane(0))
-            factors = builder.shuffle_vector(factor, empty, ir.VectorType(lane, size)(None))
-            term = builder.fmul(column, factors, flags=["contract"])
-            product = builder.fadd(product, term, flags=["contract"]) if j else term
-        result = empty
-        for i in range(size):
-            result = builder.insert_element(result, builder.extract_value(arguments[0], i), lane(i))
-        result = builder.fadd(result, product)
-        parts = [builder.extract_element(result, lane(i)) for i in range(size)]
-        return context.make_tuple(builder, total, parts)
-
-    return total(total, blocks, types.intp, x, types.intp), generate
-
-
-@intrinsic
-def zeros(_: Any, size: Any, like: Any) -> Any:
-    """A tuple of the length of `size`, in the type of the array `like`."""
-    kind = types.UniTuple(like.dtype, len(size))
-    return kind(size, like), lambda context, *_: context.get_constant_null(kind)
+def zero_blocks(count: int, size: int, dtype: Any) -> Numbers:
+    """As `lanes` may read them."""
+    return np.zeros(count * size**2 + SPARE, dtype)[:-SPARE].reshape(count, size, size)
 
 
 @native
-def _residual(
-    size: Any,
-    starts: Any,
-    columns: Any,
-    blocks: Any,
-    b: Any,
-    x: Any,
-    out: Any,
-    first: int,
-    last: int,
-) -> None:
+def _residual(size: Any, matrix: Any, b: Any, x: Any, out: Any, first: int, last: int) -> None:
+    starts, columns, blocks = matrix
     for i in range(first, last):
         total = zeros(size, x)
         for line in range(i, len(starts) - 1, len(x)):
             for entry in range(starts[line], starts[line + 1]):
-                total = plus_product(total, blocks, entry, x, columns[entry])
-        for k in range(len(size)):
-            out[i, k] = b[i, k] - total[k]
+                total = plus_product(total, blocks, entry, row(size, x, columns[entry]))
+        put(out, i, plus_multiple(row(size, b, i), -1, total))
 
 
 @vectorised
 def _multiply(
     size: Any, starts: Any, columns: Any, blocks: Any, x: Any, out: Any, first: int, last: int
 ) -> None:
-    n, words = len(size), blocks.ravel()
+    n, words, row_sum = len(size), blocks.ravel(), np.empty(len(size))
     for i in range(first, last):
-        for a in range(n):
-            total = 0.0
-            for entry in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
-                at, of = np.uint64((entry * n + a) * n), np.uint64(columns[entry] * n)
+        row_sum[:] = 0
+        for entry in range(starts[i], starts[i + 1]):
+            for a in range(n):
+                total = 0.0
                 for b in range(n):
-                    total += words[at + np.uint64(b)] * x[of + np.uint64(b)]
-            out[i * n + a] = total
+                    total += (
+                        words[np.uint64((entry * n + a) * n + b)]
+                        * x[np.uint64(columns[entry] * n + b)]
+                    )
+                row_sum[a] += total
+        for a in range(n):
+            out[i * n + a] = row_sum[a]
 
 
 @native
-def _add_entries(
-    rows: Any, columns: Any, blocks: Any, left: Any, right: Any, lines: Any, targets: Any,
-    starts: Any, indices: Any, sums: Any,
-) -> None:  # fmt: skip
+def _add_entries(fine: Any, blocks: Any, weights: Any, matrix: Any) -> None:
+    (rows, columns, lines, targets), (left, right), (starts, indices, sums) = fine, weights, matrix
     for entry in range(len(rows)):
         i, j, place = rows[entry], columns[entry], starts[lines[entry]]
         while indices[place] != targets[entry]:

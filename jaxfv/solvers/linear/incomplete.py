@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxfv.solvers.linear.blocks import BlockMatrix, Numbers, plus_product, zeros
+from jaxfv.solvers.linear.blocks import BlockMatrix, Numbers, zero_blocks
+from jaxfv.solvers.linear.lanes import plus_multiple, plus_product, put, row, zeros
 from jaxfv.support.native import native
 
 _DAMPING = 0.7  # undamped sweeps amplify some errors on thin cells and at a free surface
@@ -26,7 +27,7 @@ class IncompleteLU:
     def __init__(self, matrix: BlockMatrix, *, is_definite: bool) -> None:
         self._matrix = matrix
         self._damping = matrix.blocks.dtype.type(1 if is_definite else _DAMPING)
-        self.inverses = np.empty_like(matrix.blocks[: matrix.n_rows])
+        self.inverses = zero_blocks(matrix.n_rows, len(matrix.size), matrix.blocks.dtype)
         matrix.by_parts(_factorise, self.inverses, is_definite)
         if not np.isfinite(self.inverses).all():
             raise np.linalg.LinAlgError("The matrix is singular.")
@@ -34,37 +35,28 @@ class IncompleteLU:
     def smoothed(self, b: Numbers, x: Numbers) -> Numbers:
         """x + damping M^-1 (b - A x)."""
         new, step = np.empty_like(x), np.empty_like(x)
-        self._matrix.by_parts(_sweep, self.inverses, b, x, new, step, self._damping)
+        self._matrix.by_parts(_sweep, (self.inverses, self._damping), (b, x, new, step))
         return new
 
 
 @native
-def _factorise(
-    size: Any,
-    starts: Any,
-    columns: Any,
-    blocks: Any,
-    inverses: Any,
-    plain: bool,
-    first: int,
-    last: int,
-) -> None:
-    n, upper, zero = len(size), starts[2 * len(inverses) :], zeros(size, blocks)
-    pivot, work = np.empty((n, 2 * n)), np.empty(n, blocks.dtype)
+def _factorise(size: Any, matrix: Any, inverses: Any, plain: bool, first: int, last: int) -> None:
+    (starts, columns, blocks), n = matrix, len(size)
+    diagonal, upper, zero = starts[len(inverses)], starts[2 * len(inverses) :], zeros(size, blocks)
+    pivot, work = np.empty((n, 2 * n)), np.empty((n, n), blocks.dtype)
     for i in range(first, last):
-        for a in range(n):
-            for b in range(n):
-                pivot[a, b], pivot[a, n + b] = blocks[starts[len(inverses) + i], b, a], a == b
+        for b in range(n):
+            put(work, b, row(size, blocks, (diagonal + i) * n + b))
         for entry in range(starts[i], starts[i] if plain else starts[i + 1]):
             j = columns[entry]
             for back in range(upper[j], upper[j + 1]):
                 for b in range(n if columns[back] == i and j >= first else 0):
-                    column = plus_product(zero, inverses, j, blocks, back * n + b)
-                    for a in range(n):
-                        work[a] = column[a]
-                    column = plus_product(zero, blocks, entry, work, 0)
-                    for a in range(n):
-                        pivot[a, b] -= column[a]
+                    column = plus_product(zero, inverses, j, row(size, blocks, back * n + b))
+                    column = plus_product(zero, blocks, entry, column)
+                    put(work, b, plus_multiple(row(size, work, b), -1, column))
+        for a in range(n):
+            for b in range(n):
+                pivot[a, b], pivot[a, n + b] = work[b, a], a == b
         _eliminate(pivot)
         for a in range(n):
             for b in range(n):
@@ -90,34 +82,26 @@ def _eliminate(pair: Any) -> None:
 
 
 @native
-def _sweep(
-    size: Any, starts: Any, columns: Any, blocks: Any, inverses: Any, b: Any, x: Any,
-    new: Any, step: Any, damping: float, first: int, last: int,
-) -> None:  # fmt: skip
+def _sweep(size: Any, matrix: Any, factors: Any, vectors: Any, first: int, last: int) -> None:
     """On the way down, L meets x and the step at once, as their sum in `new`."""
+    (starts, columns, blocks), (inverses, damping), (b, x, new, step) = matrix, factors, vectors
     diagonal, upper, zero = starts[len(x)], starts[2 * len(x) :], zeros(size, x)
     for i in range(first, last):
-        total = plus_product(zero, blocks, diagonal + i, x, i)
+        total = plus_product(zero, blocks, diagonal + i, row(size, x, i))
         for entry in range(upper[i], upper[i + 1]):
-            total = plus_product(total, blocks, entry, x, columns[entry])
+            total = plus_product(total, blocks, entry, row(size, x, columns[entry]))
         for entry in range(starts[i], starts[i + 1]):
-            if columns[entry] < first:
-                total = plus_product(total, blocks, entry, x, columns[entry])
-            else:
-                total = plus_product(total, blocks, entry, new, columns[entry])
-        for k in range(len(size)):
-            step[i, k] = b[i, k] - total[k]
-        total = plus_product(zero, inverses, i, step, i)
-        for k in range(len(size)):
-            step[i, k], new[i, k] = total[k], x[i, k] + total[k]
+            j = columns[entry]
+            value = row(size, x, j) if j < first else row(size, new, j)
+            total = plus_product(total, blocks, entry, value)
+        change = plus_product(zero, inverses, i, plus_multiple(row(size, b, i), -1, total))
+        put(step, i, change)
+        put(new, i, plus_multiple(row(size, x, i), 1, change))
     for i in range(last - 1, first - 1, -1):
         total = zero
-        for entry in range(upper[i + 1] - 1, upper[i] - 1, -1):
+        for entry in range(upper[i], upper[i + 1]):
             if columns[entry] < last:
-                total = plus_product(total, blocks, entry, step, columns[entry])
-        for k in range(len(size)):
-            new[i, k] = total[k]
-        total = plus_product(zero, inverses, i, new, i)
-        for k in range(len(size)):
-            step[i, k] -= total[k]
-            new[i, k] = x[i, k] + damping * step[i, k]
+                total = plus_product(total, blocks, entry, row(size, step, columns[entry]))
+        change = plus_multiple(row(size, step, i), -1, plus_product(zero, inverses, i, total))
+        put(step, i, change)
+        put(new, i, plus_multiple(row(size, x, i), damping, change))

@@ -16,6 +16,15 @@ SetUp = Callable[[sparse.sparray, CellGraph], Preconditioner]
 KINDS = "auto", "lu", "multigrid"
 
 _SMALL = 2_000  # cells, below which SuperLU is as quick as the dense fronts, and as multigrid
+# The most cells, by the dimension, whose factors may take over from multigrid: some gigabytes.
+_FACTORISED = {2: 500_000, 3: 60_000}
+
+
+def stronger(kind: str | SetUp, graph: CellGraph) -> str | SetUp:
+    """What to try where this one fails. It is the same if there is nothing better."""
+    return (
+        "lu" if kind == "auto" and _SMALL <= graph.n_cells <= _FACTORISED[graph.dimension] else kind
+    )
 
 
 def set_up(
