@@ -1,10 +1,13 @@
 """From lists of cells or faces to a topology: match the faces, and orient them."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxfv.errors import InputError, place
 from jaxfv.mesh.ragged import Floats, Indices, Ragged
 from jaxfv.mesh.topology import UNNAMED, Topology
+from jaxfv.support.native import native
 
 # A cell that is thinner than this share of its coordinates has no thickness but their round-off.
 _FLAT = 1e-14
@@ -142,13 +145,24 @@ def _cones(points: Floats, faces: Ragged, apex: Floats) -> Floats:
 
 def area_vectors(points: Floats, faces: Ragged) -> Floats:
     """S of each face."""
-    first = points[faces.values[faces.starts]]
     if points.shape[1] == 2:
-        return (points[faces.values[1::2]] - first) @ np.array([[0.0, -1.0], [1.0, 0.0]])
-    total = np.zeros_like(first)
-    for column in range(2, faces.sizes.max(initial=0)):
-        rows = np.flatnonzero(faces.sizes > column)
-        at = faces.starts[rows] + column
-        start, end = (points[faces.values[i]] - first[rows] for i in (at - 1, at))
-        total[rows] += np.cross(start, end) / 2
+        return (points[faces.values[1::2]] - points[faces.values[::2]]) @ np.array(
+            [[0.0, -1.0], [1.0, 0.0]]
+        )
+    return _fan_areas(
+        np.array(points, float), faces.values.astype(int), faces.starts, faces.sizes.astype(int)
+    )
+
+
+@native
+def _fan_areas(points: Any, values: Any, starts: Any, sizes: Any) -> Any:
+    total = np.zeros((len(starts), 3))
+    for face in range(len(starts)):
+        for at in range(starts[face] + 2, starts[face] + sizes[face]):
+            hub, start, end = values[starts[face]], values[at - 1], values[at]
+            for i in range(3):
+                j, k = (i + 1) % 3, (i + 2) % 3
+                along = (points[start, j] - points[hub, j]) * (points[end, k] - points[hub, k])
+                back = (points[start, k] - points[hub, k]) * (points[end, j] - points[hub, j])
+                total[face, i] += (along - back) / 2
     return total

@@ -4,8 +4,8 @@ import numpy as np
 
 from jaxfv.errors import ConvergenceError, InputError
 from jaxfv.solvers.linear.krylov import LinearSolution, gmres
-from jaxfv.solvers.linear.preconditioner import stronger
 from jaxfv.solvers.linear.operators import Operator, Preconditioner, Vector
+from jaxfv.solvers.linear.preconditioner import stronger
 from jaxfv.solvers.settings import Solver
 from jaxfv.solvers.system import System
 

@@ -32,11 +32,14 @@ class IncompleteLU:
         if not np.isfinite(self.inverses).all():
             raise np.linalg.LinAlgError("The matrix is singular.")
 
-    def smoothed(self, b: Numbers, x: Numbers) -> Numbers:
-        """x + damping M^-1 (b - A x)."""
-        new, step = np.empty_like(x), np.empty_like(x)
-        self._matrix.by_parts(_sweep, (self.inverses, self._damping), (b, x, new, step))
-        return new
+    def smoothed(self, b: Numbers, x: Numbers, sweeps: int) -> Numbers:
+        """Each sweep adds damping M^-1 (b - A x) to x, whose array it may write to."""
+        new, step, ahead = (np.empty_like(x) for _ in range(3))
+        for sweep in range(sweeps):
+            settings = self.inverses, self._damping, sweep > 0
+            self._matrix.by_parts(_sweep, settings, (b, x, new, step, ahead))
+            x, new = new, x
+        return x
 
 
 @native
@@ -82,14 +85,24 @@ def _eliminate(pair: Any) -> None:
 
 
 @native
-def _sweep(size: Any, matrix: Any, factors: Any, vectors: Any, first: int, last: int) -> None:
-    """On the way down, L meets x and the step at once, as their sum in `new`."""
-    (starts, columns, blocks), (inverses, damping), (b, x, new, step) = matrix, factors, vectors
+def _sweep(size: Any, matrix: Any, settings: Any, vectors: Any, first: int, last: int) -> None:
+    """It reads each block once, where a residual and a solve would each read it.
+
+    On the way down, L meets x and the step together, as their sum in `new`. The way up brings U x
+    up to date in `ahead`, for the next sweep, but for rows that reach into another thread's.
+    """
+    (starts, columns, blocks), (inverses, damping, is_known) = matrix, settings
+    b, x, new, step, ahead = vectors
     diagonal, upper, zero = starts[len(x)], starts[2 * len(x) :], zeros(size, x)
     for i in range(first, last):
-        total = plus_product(zero, blocks, diagonal + i, row(size, x, i))
-        for entry in range(upper[i], upper[i + 1]):
-            total = plus_product(total, blocks, entry, row(size, x, columns[entry]))
+        if is_known and (last == len(x) or columns[upper[i + 1] - 1] < last):
+            total = row(size, ahead, i)
+        else:
+            total = zero
+            for entry in range(upper[i], upper[i + 1]):
+                total = plus_product(total, blocks, entry, row(size, x, columns[entry]))
+            put(ahead, i, total)
+        total = plus_product(total, blocks, diagonal + i, row(size, x, i))
         for entry in range(starts[i], starts[i + 1]):
             j = columns[entry]
             value = row(size, x, j) if j < first else row(size, new, j)
@@ -104,4 +117,5 @@ def _sweep(size: Any, matrix: Any, factors: Any, vectors: Any, first: int, last:
                 total = plus_product(total, blocks, entry, row(size, step, columns[entry]))
         change = plus_multiple(row(size, step, i), -1, plus_product(zero, inverses, i, total))
         put(step, i, change)
+        put(ahead, i, plus_multiple(row(size, ahead, i), damping, total))
         put(new, i, plus_multiple(row(size, x, i), damping, change))

@@ -21,7 +21,7 @@ from jaxfv.support.native import native
 
 _COARSEST = 400  # cells that are solved for directly
 _PIVOTING = 1e-3  # there, a pivot is passed over if it is below this share of its column
-_SWEEPS = 2
+_SWEEPS = 3  # more save fewer products with the Jacobian than they cost
 _PRECISION = np.float32  # it halves what a sweep reads, and GMRES makes up for the lost digits
 
 
@@ -130,9 +130,7 @@ class Cycle:
             )
         x = np.zeros_like(b)
         _prolong(level.group, level.prolongation, correction, x)
-        for _ in range(_SWEEPS):
-            x = level.smoother.smoothed(b, x)
-        return x
+        return level.smoother.smoothed(b, x, _SWEEPS)
 
 
 def _renumbered(entries: Entries, numbers: Indices) -> BlockMatrix:
