@@ -4,6 +4,7 @@
 
 It needs Linux with OpenFOAM v1912 and GNU time, and `pip install ngsolve`. Run nothing beside it.
 The aerofoil needs SU2 with its AD programs, and NASA's grid in the folder that JAXFV_MESHES names.
+If JAXFV_BASELINE names the command of another release, `growth` times that too.
 """
 
 import json
@@ -12,25 +13,19 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
-
-import adjoint
 import jaxfv
 from benchmarks.speed import foam_meshes, openfoam
 from benchmarks.speed.processes import Usage, timed
 from benchmarks.speed.su2 import su2
 from benchmarks.verification.cylinders import PLANE, SPATIAL_DRAG
 from jaxfv import cases
-from jaxfv.equations.state import pack
-from jaxfv.steady import linearise
 
 WAVE_DRAG = 2.267  # of the submerged cylinder, on fine meshes
 FOIL_DRAG = 0.01227  # NASA's limit for fine grids, with Spalart-Allmaras at 10 degrees
+BASELINE = "JAXFV_BASELINE"
 SPATIAL_REFERENCE = 0.00082  # density U^2 D H / 2 of 3D-1Z
 
 
@@ -41,30 +36,35 @@ def row(title: str, cells: int, usage: Usage, *pairs: tuple[float, float], more:
 
 
 def ours(
-    folder: Path,
-    arguments: list[str],
-    exact: tuple[float, ...],
-    cores: int = 1,
-    runs: str = "cold warm",
+    folder: Path, arguments: list[str], exact: tuple[float, ...], run: str = "warm", cores: int = 1
 ) -> Usage:
-    """`jaxfv gradient`, first with an empty cache of compiled code. Returns the last run."""
-    cache = {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")}
-    command = [Path(sys.executable).with_name("jaxfv"), "gradient", *arguments, "--json"]
-    for run in runs.split():
-        usage = timed(command, folder, cores, cache)
-        data: dict[str, Any] = json.loads(usage.output)
-        pairs = zip((data["objective"], data["normal_derivative"]), exact, strict=False)
-        flow, gradient = (data["seconds"][part] for part in ("flow", "adjoint"))
-        iterations = data["adjoint"]["iterations"]
-        more = f"flow {flow:.1f} s; adjoint {gradient:.1f} s, {iterations} iterations"
-        row(
-            f"jaxfv, {run}, {cores} core{'s' * (cores > 1)}",
-            data["cells"],
-            usage,
-            *pairs,
-            more=more,
-        )
+    """`jaxfv gradient`. All runs in one folder share their compiled code; `run` says what is in it."""
+    caches = {
+        "JAX_COMPILATION_CACHE_DIR": folder / "xla",
+        "NUMBA_CACHE_DIR": folder.parent / "numba",
+    }
+    program = os.environ[BASELINE] if run == BASELINE else Path(sys.executable).with_name("jaxfv")
+    variables = {} if run == BASELINE else {name: str(each) for name, each in caches.items()}
+    usage = timed([program, "gradient", *arguments, "--json"], folder, cores, variables)
+    data: dict[str, Any] = json.loads(usage.output)
+    pairs = zip((data["objective"], data["normal_derivative"]), exact, strict=False)
+    flow, gradient = (data["seconds"][part] for part in ("flow", "adjoint"))
+    more = f"flow {flow:.1f} s; gradient {gradient:.1f} s, or {gradient / flow:.2f} of that"
+    more += f", in {data['adjoint']['iterations']} iterations"
+    row(f"jaxfv, {run}, {cores} core{'s' * (cores > 1)}", data["cells"], usage, *pairs, more=more)
     return usage
+
+
+def warmed(folder: Path, arguments: list[str], exact: tuple[float, ...], other: list[str]) -> Usage:
+    """The second run on a mesh. Before the first comes one on an `other` of the same physics."""
+    ours(folder, other, exact, "another mesh")
+    first, second = (ours(folder, arguments, exact, run) for run in ("new mesh", "warm"))
+    ratio("First run over second", first.seconds / second.seconds)
+    return second
+
+
+def resized(name: str, cells: int) -> list[str]:
+    return [name, "--cells", str(cells)]
 
 
 def on_mesh(name: str, mesh: jaxfv.Mesh, folder: Path) -> jaxfv.Problem:
@@ -86,7 +86,8 @@ def channel(folder: Path, level: int, relaxation: float) -> None:
     exact = PLANE.drag, PLANE.by_radius
     theirs, *values = openfoam.adjoint_foam(problem, folder / "foam", relaxation)
     row("adjointOptimisationFoam", problem.mesh.n_cells, theirs, *zip(values, exact, strict=True))
-    ratio("OpenFOAM over jaxfv", theirs.seconds / ours(folder, ["case.toml"], exact).seconds)
+    mine = warmed(folder, ["case.toml"], exact, resized("channel-cylinder", 5_000))
+    ratio("OpenFOAM over jaxfv", theirs.seconds / mine.seconds)
 
 
 def high_order(folder: Path) -> None:
@@ -100,46 +101,33 @@ def waves(folder: Path) -> None:
     problem = on_mesh("submerged-cylinder", foam_meshes.submerged(), folder)
     theirs, force = openfoam.inter_foam(problem, folder / "foam")
     row("interFoam, flow alone", problem.mesh.n_cells, theirs, (force / 500, WAVE_DRAG))
-    ratio("OpenFOAM over jaxfv", theirs.seconds / ours(folder, ["case.toml"], (WAVE_DRAG,)).seconds)
+    mine = warmed(folder, ["case.toml"], (WAVE_DRAG,), resized("submerged-cylinder", 3_000))
+    ratio("OpenFOAM over jaxfv", theirs.seconds / mine.seconds)
 
 
 def growth(folder: Path) -> None:
-    small, large = (["submerged-cylinder", "--cells", cells] for cells in ("21500", "215000"))
-    tenth, both = (ours(folder, size, (WAVE_DRAG,), cores=2) for size in (small, large))
-    ratio("Ten times the cells", both.seconds / tenth.seconds)
-    ratio(
-        "One core over two", ours(folder, large, (WAVE_DRAG,), runs="warm").seconds / both.seconds
-    )
-
-
-def sweeps(results: Path) -> None:
-    """The multigrid sweeps of the adjoint: each of its GMRES iterations holds several."""
-    flow, drag = jaxfv.load_flow(results / "flow.npz"), adjoint.Force("cylinder", (1, 0, 0))
-    source = jax.grad(lambda state: drag(replace(flow, state=state)))(flow.state)
-    linearised = linearise(flow, flow.solver)
-    linearised.solve_transposed(np.asarray(pack(source)))
-    count = linearised._preconditioner.iterations
-    print(f"| its adjoint | {flow.mesh.n_cells:,} | | | | {count} sweeps |", flush=True)
+    small, large = (resized("submerged-cylinder", cells) for cells in (21_500, 215_000))
+    ours(folder, small, (WAVE_DRAG,), "new mesh")
+    mine = ours(folder, large, (WAVE_DRAG,), "new mesh")
+    if BASELINE in os.environ:
+        ratio(
+            "The other release over this",
+            ours(folder, large, (WAVE_DRAG,), BASELINE).seconds / mine.seconds,
+        )
 
 
 def space(folder: Path) -> None:
-    name = "channel-cylinder-3d"
-    (folder / "small.toml").write_text(
-        cases.built_in()[name].read_text() + '[solver]\npreconditioner = "multigrid"\n'
-    )
-    ours(folder, ["small.toml", "--cells", "26000"], (SPATIAL_DRAG,), runs="cold")
-    sweeps(folder / "small-results")
-    mine = ours(folder, [name, "--cells", "208000"], (SPATIAL_DRAG,), runs="cold")
-    sweeps(folder / f"{name}-results")
+    name, exact = "channel-cylinder-3d", (SPATIAL_DRAG,)
     problem = jaxfv.load_problem(name, cells=208_000)
     theirs, force = openfoam.simple_foam(problem, folder / "foam", 0.9)
-    row(
-        "simpleFoam, flow alone",
-        problem.mesh.n_cells,
-        theirs,
-        (force / SPATIAL_REFERENCE, SPATIAL_DRAG),
-    )
+    drag = force / SPATIAL_REFERENCE, SPATIAL_DRAG
+    row("simpleFoam, flow alone", problem.mesh.n_cells, theirs, drag)
+    mine = warmed(folder, resized(name, 208_000), exact, resized(name, 26_000))
     ratio("OpenFOAM over jaxfv", theirs.seconds / mine.seconds)
+    both = ours(folder, resized(name, 208_000), exact, cores=2)
+    ratio("One core over two", mine.seconds / both.seconds)
+    million = ours(folder, resized(name, 1_000_000), exact, "new mesh")
+    ratio("A million cells over 208,000", million.seconds / mine.seconds)
 
 
 def aerofoil(folder: Path) -> None:
@@ -149,7 +137,7 @@ def aerofoil(folder: Path) -> None:
     (folder / "case.toml").write_text(text)
     problem, mine = (
         jaxfv.load_problem(folder / "case.toml"),
-        ours(folder, ["case.toml"], (FOIL_DRAG,)),
+        warmed(folder, ["case.toml"], (FOIL_DRAG,), resized("naca0012", 4_000)),
     )
     theirs, drag = su2(mesh, folder / "su2")
     row("SU2", problem.mesh.n_cells, theirs, (drag, FOIL_DRAG))
@@ -172,7 +160,8 @@ PARTS: dict[str, Callable[[Path], None]] = {
 
 if __name__ == "__main__":
     print("| Run | Cells | Seconds | GB | Error of Cd, dCd/dR | |\n|---|---|---|---|---|---|")
-    for part in sys.argv[1:] or PARTS:
-        print(f"| **{part}** | | | | | |")
-        with tempfile.TemporaryDirectory() as scratch:
-            PARTS[part](Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or PARTS:
+            print(f"| **{part}** | | | | | |")
+            (folder := Path(scratch, part)).mkdir()
+            PARTS[part](folder)

@@ -67,6 +67,10 @@ class BlockMatrix(NamedTuple):
         return (0,) * self.blocks.shape[1]
 
     @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self)
+
+    @property
     def entries(self) -> Entries:
         rows = np.tile(np.arange(self.n_rows, dtype=np.int32), 3).repeat(np.diff(self.starts))
         return Entries(rows, self.columns.view(np.int32), self.blocks.mT)

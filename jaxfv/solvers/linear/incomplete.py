@@ -1,7 +1,12 @@
 """An incomplete block factorisation, as the smoother of multigrid.
 
-M = (E + L) E^-1 (E + U), with the pivots E such that M has the diagonal blocks of A = L + D + U.
-That is ILU(0) wherever no three cells are each other's neighbours, and it stores only the pivots.
+M = (E + L) E^-1 (E + U), with pivots E that give M the diagonal blocks of A = L + D + U. That is
+ILU(0) wherever no three cells are each other's neighbours, and it stores only the pivots.
+
+ILU(0) may amplify errors where the fill that it drops is large, as in a stream across long cells.
+G. Wittum's ILU-beta cures that, by adding a share of that fill's size to the diagonal. But it does
+harm at the nose of a wall-resolved aerofoil. So it is taken only where a trial finds it better.
+
 Each thread factorises its own rows, and takes the others' values from before the sweep.
 """
 
@@ -14,6 +19,9 @@ from jaxfv.solvers.linear.lanes import plus_multiple, plus_product, put, row, ze
 from jaxfv.support.native import native
 
 _DAMPING = 0.7  # undamped sweeps amplify some errors on thin cells and at a free surface
+_BETA = 0.25
+_TRIAL_SWEEPS = 3  # after which the error that grows the fastest stands out
+_UNSTABLE = 1.5  # the factor on it in one more sweep. GMRES removes a few that grow more slowly.
 
 
 class IncompleteLU:
@@ -25,12 +33,28 @@ class IncompleteLU:
     """
 
     def __init__(self, matrix: BlockMatrix, *, is_definite: bool) -> None:
-        self._matrix = matrix
+        self._matrix, self._is_definite = matrix, is_definite
         self._damping = matrix.blocks.dtype.type(1 if is_definite else _DAMPING)
-        self.inverses = zero_blocks(matrix.n_rows, len(matrix.size), matrix.blocks.dtype)
-        matrix.by_parts(_factorise, self.inverses, is_definite)
+        self._factorise(0.0)
+        if not is_definite and not (plain := self._growth()) < _UNSTABLE:
+            inverses = self.inverses
+            self._factorise(_BETA)
+            if plain < self._growth():
+                self.inverses = inverses
         if not np.isfinite(self.inverses).all():
             raise np.linalg.LinAlgError("The matrix is singular.")
+
+    def _factorise(self, beta: float) -> None:
+        matrix = self._matrix
+        self.inverses = zero_blocks(matrix.n_rows, len(matrix.size), matrix.blocks.dtype)
+        matrix.by_parts(_factorise, self.inverses, self._is_definite, beta)
+
+    def _growth(self) -> float:
+        x = np.random.default_rng(0).random(self.inverses.shape[:2], self.inverses.dtype) - 0.5
+        zero = np.zeros_like(x)
+        x = self.smoothed(zero, x, _TRIAL_SWEEPS)
+        with np.errstate(all="ignore"):
+            return float(1 / np.linalg.norm(x) * np.linalg.norm(self.smoothed(zero, x, 1)))
 
     def smoothed(self, b: Numbers, x: Numbers, sweeps: int) -> Numbers:
         """Each sweep adds damping M^-1 (b - A x) to x, whose array it may write to."""
@@ -43,23 +67,34 @@ class IncompleteLU:
 
 
 @native
-def _factorise(size: Any, matrix: Any, inverses: Any, plain: bool, first: int, last: int) -> None:
+def _factorise(
+    size: Any, matrix: Any, inverses: Any, plain: bool, beta: float, first: int, last: int
+) -> None:
     (starts, columns, blocks), n = matrix, len(size)
     diagonal, upper, zero = starts[len(inverses)], starts[2 * len(inverses) :], zeros(size, blocks)
-    pivot, work = np.empty((n, 2 * n)), np.empty((n, n), blocks.dtype)
+    pivot, dropped, fill = np.empty((n, 2 * n)), np.empty((n, n)), np.empty(n, blocks.dtype)
     for i in range(first, last):
-        for b in range(n):
-            put(work, b, row(size, blocks, (diagonal + i) * n + b))
-        for entry in range(starts[i], starts[i] if plain else starts[i + 1]):
-            j = columns[entry]
-            for back in range(upper[j], upper[j + 1]):
-                for b in range(n if columns[back] == i and j >= first else 0):
-                    column = plus_product(zero, inverses, j, row(size, blocks, back * n + b))
-                    column = plus_product(zero, blocks, entry, column)
-                    put(work, b, plus_multiple(row(size, work, b), -1, column))
+        own = blocks[diagonal + i]
         for a in range(n):
             for b in range(n):
-                pivot[a, b], pivot[a, n + b] = work[b, a], a == b
+                pivot[a, b], pivot[a, n + b], dropped[a, b] = own[b, a], a == b, 0
+        for entry in range(starts[i], starts[i] if plain else starts[i + 1]):
+            j = columns[entry]
+            for onward in range(upper[j], upper[j + 1]):
+                is_needed = columns[onward] == i or (beta > 0 and columns[onward] < last)
+                for b in range(n if is_needed and j >= first else 0):
+                    column = plus_product(zero, inverses, j, row(size, blocks, onward * n + b))
+                    put(fill, 0, plus_product(zero, blocks, entry, column))
+                    for a in range(n):
+                        if columns[onward] == i:
+                            pivot[a, b] -= fill[a]
+                        else:
+                            dropped[a, b] += abs(fill[a])
+        for a in range(n):
+            for b in range(n):  # in a measure that the unknowns' units do not change
+                both = dropped[a, b] * dropped[b, a]
+                if both > 0:
+                    pivot[a, a] += beta * own[a, a] * np.sqrt(both / abs(own[a, a] * own[b, b]))
         _eliminate(pivot)
         for a in range(n):
             for b in range(n):

@@ -10,6 +10,7 @@ from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Operator, Vector, ro
 from jaxfv.support.threads import MOST_THREADS, serial_blas, side_by_side
 
 _RESTART = 120  # vectors kept; shorter cycles stagnate on the waves of a free surface
+_MEMORY, _FEWEST = 7e8, 64  # bytes for them, beyond which a cycle is cut, down to so many vectors
 _CHUNK = 16  # vectors that are allocated at a time
 _PIECE = 50_000  # the fewest entries of a vector that one thread takes
 _CANCELLED = 0.1  # a vector that orthogonalisation shrinks to this share gets a second pass
@@ -39,11 +40,12 @@ def gmres(
     if size == 0:
         return LinearSolution(x, [0.0], True)
     residual, history = right_side, [1.0]
+    length = int(np.clip(_MEMORY / (1.5 * x.nbytes), _FEWEST, _RESTART))
     while (left := max_iterations + 1 - len(history)) > 0:
         start = history[-1]
         with serial_blas(), np.errstate(all="ignore"):
             unit, goal = residual / (start * size), 0.9 * tolerance / start
-            step, estimates = _cycle(operator, unit, precondition, goal, min(_RESTART, left))
+            step, estimates = _cycle(operator, unit, precondition, goal, min(length, left))
             x = x + step * (start * size)
             residual = right_side - operator(x)
             reached = float(np.linalg.norm(residual)) / size

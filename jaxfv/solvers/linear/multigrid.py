@@ -117,6 +117,16 @@ class Cycle:
             matrix = BlockMatrix.summed(entries, group, weights, _PRECISION)
         self._direct = _factorised(matrix)
 
+    @property
+    def bytes_read(self) -> int:
+        """Of matrices and pivots in one cycle, which visits each level twice as often as the last."""
+        total = 0
+        for depth, level in enumerate(self.levels):
+            matrix, pivots = level.matrix.nbytes, level.smoother.inverses.nbytes
+            visit = _SWEEPS * (matrix + 2 * pivots) + (matrix - pivots) // 2
+            total += 2**depth * visit + 2**depth // 2 * matrix
+        return total
+
     def __call__(self, b: Numbers, depth: int = 0) -> Numbers:
         if depth == len(self.levels):
             return self._direct.solve(b.ravel().astype(float)).astype(b.dtype).reshape(b.shape)
