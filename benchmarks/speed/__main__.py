@@ -38,7 +38,7 @@ def row(title: str, cells: int, usage: Usage, *pairs: tuple[float, float], more:
 def ours(
     folder: Path, arguments: list[str], exact: tuple[float, ...], run: str = "warm", cores: int = 1
 ) -> Usage:
-    """`jaxfv gradient`. All runs in one folder share their compiled code; `run` says what is in it."""
+    """`jaxfv gradient`. Runs share their compiled code, and `run` says what this one meets."""
     caches = {
         "JAX_COMPILATION_CACHE_DIR": folder / "xla",
         "NUMBA_CACHE_DIR": folder.parent / "numba",

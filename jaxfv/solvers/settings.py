@@ -48,8 +48,9 @@ class Newton(Solver):
             own step, and this is a hundredth of their Courant number.
         linear_tolerance: the fall of the residual in a tangent or adjoint solve.
         max_linear_iterations: GMRES iterations before such a solve gives up.
-        preconditioner: "lu"; "multigrid"; "auto", which is the second for large 3D meshes; or a
-            function that makes an approximate inverse from the compact Jacobian and its graph.
+        preconditioner: "multigrid"; "lu"; "auto", which is the first but for small meshes, and
+            falls back on the second; or a function that makes an approximate inverse from the
+            approximate Jacobian and its graph.
     """
 
     tolerance: float = 1e-12

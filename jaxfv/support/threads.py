@@ -1,4 +1,4 @@
-"""Threads for NumPy's share of a solve. BLAS's own would spin on the cores that XLA needs next."""
+"""Threads for the loops of a solve. BLAS's own would spin on the cores that these need next."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -26,7 +26,7 @@ def serial_blas() -> AbstractContextManager[Any]:
 def side_by_side(
     work: Callable[[Item], Result], items: Sequence[Item], numbers: int
 ) -> list[Result]:
-    """The results in order, so threads change no digit. All of the work reads so many `numbers`."""
+    """The results, in order. All of the work reads so many `numbers`."""
 
     def quietly(item: Item) -> Result:
         with np.errstate(all="ignore"):  # a wild step is dealt with where it is judged

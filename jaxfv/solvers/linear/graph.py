@@ -1,4 +1,4 @@
-"""What follows from the cell graph alone: a colouring and a fill-reducing order."""
+"""What follows from the cell graph alone: a colouring, and orders for the solvers."""
 
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from jaxfv.solvers.linear.fronts import Batch, Front, batches_of, fronts_of
 
 
 class CellGraph:
-    """Which cells a compact Jacobian couples. Keep one per mesh: it stores what it works out."""
+    """Which cells an approximate Jacobian couples. Keep one per mesh: it stores what it works out."""
 
     def __init__(self, adjacency: sparse.csr_array, dimension: int = 2) -> None:
         self.dimension = dimension
@@ -74,13 +74,6 @@ class CellGraph:
     @cached_property
     def batches(self) -> list[Batch]:
         return batches_of(self.fronts, self.n_cells)
-
-    @cached_property
-    def fill(self) -> int:
-        """The number of blocks in the factors of a matrix with this pattern."""
-        return sum(
-            len(each.cells) * (len(each.cells) + 2 * len(each.border)) for each in self.fronts
-        )
 
     def blocks_of(self, matrix: sparse.sparray) -> NDArray[np.floating]:
         """A matrix's square block for each entry of `pattern`, which must hold all of its own."""

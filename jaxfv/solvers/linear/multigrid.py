@@ -119,7 +119,7 @@ class Cycle:
 
     @property
     def bytes_read(self) -> int:
-        """Of matrices and pivots in one cycle, which visits each level twice as often as the last."""
+        """Of matrices and pivots, in one cycle. A level has twice the visits of the one above."""
         total = 0
         for depth, level in enumerate(self.levels):
             matrix, pivots = level.matrix.nbytes, level.smoother.inverses.nbytes

@@ -1,7 +1,4 @@
-"""What the linear solvers are given: flat vectors, and operators that are known by their products.
-
-None of them looks inside a matrix but the preconditioners, and those see only block rows.
-"""
+"""What the linear solvers are given: flat vectors, and operators that are known by their products."""
 
 from collections.abc import Callable
 from typing import Protocol

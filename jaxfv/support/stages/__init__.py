@@ -5,6 +5,7 @@ translation           from a jaxpr, by way of `primitives` and `tensor`, to a `g
 graph                 scalar expressions in a face or a cell, and the columns between the stages
 plan, kernel          the stages in order, and each one's instructions
 machine               the loop that runs those, on batches of a fixed size
+unrolled              the instructions of a large product, as machine code
 linear                a tangent's coefficients, for `products` and for the `assembly` of a matrix
 stored                those two, as solvers call them
 """
