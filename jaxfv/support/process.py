@@ -3,8 +3,10 @@
 import atexit
 import ctypes
 import gc
+import os
 import platform
 from functools import cache
+from importlib.metadata import version
 
 import jax
 
@@ -18,7 +20,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's numbe
 def speed_up() -> None:
     """Make the settings with which the `jaxfv` command runs, for this whole process.
 
-    Call it once, before the first solve. It changes no result, and cannot be undone:
+    Call it once, right after the import. It changes no result, and cannot be undone:
 
     - What XLA compiles is kept on disk, in the command's cache, unless JAX has a folder already.
     - On Linux, freed memory is kept for the next array, and not returned to the system.
@@ -34,6 +36,8 @@ def speed_up() -> None:
     gc.freeze()  # what has been imported stays, and need not be searched again
     atexit.register(gc.freeze)  # nor all the rest at the end
     jax.config.update("jax_traceback_in_locations_limit", 0)
+    if version("jaxlib").startswith("0.10."):  # halves its time to compile; later ones refuse it
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 
 def _keep_freed_memory() -> None:

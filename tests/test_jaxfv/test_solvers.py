@@ -1,4 +1,4 @@
-"""The solvers, on matrices and residuals that are no flow, and the compact Jacobian of one."""
+"""The solvers, on matrices and residuals that are no flow, and a flow's approximate Jacobian."""
 
 import io
 import sys

@@ -12,7 +12,7 @@ from jaxfv.solvers.linear.fronts import Batch, Front, batches_of, fronts_of
 
 
 class CellGraph:
-    """Which cells an approximate Jacobian couples. Keep one per mesh: it stores what it works out."""
+    """Which cells an approximate Jacobian couples. Keep one per mesh: it stores its orders."""
 
     def __init__(self, adjacency: sparse.csr_array, dimension: int = 2) -> None:
         self.dimension = dimension

@@ -32,6 +32,8 @@ class IncompleteLU:
             definite matrix, while the factorisation may break down on a wide stencil.
     """
 
+    inverses: Numbers  # of the pivots
+
     def __init__(self, matrix: BlockMatrix, *, is_definite: bool) -> None:
         self._matrix, self._is_definite = matrix, is_definite
         self._damping = matrix.blocks.dtype.type(1 if is_definite else _DAMPING)

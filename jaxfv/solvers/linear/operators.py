@@ -1,4 +1,4 @@
-"""What the linear solvers are given: flat vectors, and operators that are known by their products."""
+"""What the linear solvers are given: flat vectors, and operators known by their products."""
 
 from collections.abc import Callable
 from typing import Protocol
