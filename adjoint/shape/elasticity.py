@@ -95,15 +95,15 @@ def _fit(points: Any, corners: Any, basis: Any, weights: Any) -> float:
             mean += basis[a, i] / n
         for a in range(n):
             basis[a, i] -= mean
-        for twice in range(2 * i + 1):  # over the earlier columns, and then its own length
-            j, share = twice % i if twice < 2 * i else i, 0.0
-            for a in range(n):
-                share += basis[a, j] * basis[a, i]
-            triangle[j, i] += share if j < i else np.sqrt(share)
-            for a in range(n):
-                basis[a, i] = (
-                    basis[a, i] - share * basis[a, j] if j < i else basis[a, i] / triangle[i, i]
-                )
+        for _ in range(2):  # a second pass removes what round-off left of the first
+            for j in range(i):
+                share = _inner(basis, n, i, j)
+                triangle[j, i] += share
+                for a in range(n):
+                    basis[a, i] -= share * basis[a, j]
+        triangle[i, i] = np.sqrt(_inner(basis, n, i, i))
+        for a in range(n):
+            basis[a, i] /= triangle[i, i]
     square = 0.0
     for a in range(n):
         for i in range(dimension - 1, -1, -1):
@@ -113,6 +113,14 @@ def _fit(points: Any, corners: Any, basis: Any, weights: Any) -> float:
             weights[a, i] = rest / triangle[i, i]
             square += weights[a, i] ** 2
     return square
+
+
+@native
+def _inner(columns: Any, rows: int, i: int, j: int) -> float:
+    total = 0.0
+    for a in range(rows):
+        total += columns[a, i] * columns[a, j]
+    return total
 
 
 def _with_thin_cells_split(mesh: Mesh, corners: Ragged, energy: Floats) -> tuple[Ragged, Floats]:

@@ -15,12 +15,12 @@ from jaxfv.solvers.linear.operators import Operator, Vector
 from jaxfv.solvers.linear.sparse_lu import SparseLU
 
 _TOLERANCE = 1e-13
-# Multigrid needs 30 to 50 iterations, or far more where very thin cells follow a curved wall.
+# Multigrid needs 25 to 50 iterations, or far more where very thin cells follow a curved wall.
 _PATIENCE, _MOST_ITERATIONS = 80, 1000
-_FACTORISED = 100_000  # points in 3D up to which factors then take over: theirs take some 5 GB
-# Up to this many points a factorisation is the quicker for one solve. In 3D, that of ten times as
-# many takes under a gigabyte, and ten solves repay it.
-_FEW_POINTS = 2_000
+_FACTORISED = 100_000  # points in 3D up to which a factorisation then takes over
+# By the dimension, the most points for which a factorisation is the quicker: for one solve, and
+# for many. In 3D those of the second take under a gigabyte.
+_FEW_POINTS = {2: (50_000, np.inf), 3: (2_000, 20_000)}
 
 
 def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
@@ -34,7 +34,7 @@ def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
     pairs = np.ones(len(stiffness.indices), bool), stiffness.indices, stiffness.indptr
     others = sparse.csr_array(pairs, (n_points,) * 2) != sparse.eye_array(n_points, dtype=bool)
     graph = CellGraph(sparse.csr_array(others), dimension)
-    if n_points <= _FEW_POINTS or (is_reused and (dimension == 2 or n_points <= 10 * _FEW_POINTS)):
+    if n_points <= _FEW_POINTS[dimension][is_reused]:
         return _by_factors(stiffness, graph)
     one, product = np.ones((n_points, dimension)), product_with(stiffness)
     multigrid = Multigrid(stiffness, graph, Scaling(one, one, range(dimension), is_definite=True))
@@ -65,6 +65,6 @@ def _by_factors(stiffness: sparse.bsr_array, graph: CellGraph) -> Operator:
 
     def solve(load: Vector) -> Vector:
         move = factors.solve(load)
-        return move + factors.solve(load - stiffness @ move)  # thin cells cost the first precision
+        return move + factors.solve(load - stiffness @ move)  # on thin cells the first is rough
 
     return solve

@@ -144,7 +144,11 @@ def _data_array(name: str, values: NDArray) -> ElementTree.Element:
     if values.ndim == 2:
         element.set("NumberOfComponents", str(values.shape[1]))
     raw = values.astype(dtype).tobytes()
-    packed = zlib.compress(raw, level=1)  # more effort gains little on floats
+    # A search for repeats takes most of the time, and finds next to none among floats.
+    packer = zlib.compressobj(
+        1, strategy=zlib.Z_RLE if values.dtype.kind == "f" else zlib.Z_FILTERED
+    )
+    packed = packer.compress(raw) + packer.flush()
     header = np.array([1, len(raw), len(raw), len(packed)], "<u8")  # one block, and its sizes
     element.text = (base64.b64encode(header.tobytes()) + base64.b64encode(packed)).decode()
     return element

@@ -92,9 +92,8 @@ class LinearPart:
     def shortened(self) -> dict[Node, Sum]:
         """The `sums`, with a value replaced by its own sum wherever that leaves fewer terms.
 
-        This is vertex elimination in Markowitz's order (Griewank and Walther, "Evaluating
-        Derivatives", chapters 9 and 10). Long chains, as through a limiter, become one coefficient.
-        A value that many use and that has many terms, such as a face's flux, stays.
+        This is vertex elimination, in Markowitz's order. Long chains, as through a limiter, become
+        one coefficient. A value that many use and that has many terms, as a face's flux, stays.
         """
         kept = {
             x for node in self.nodes if node.op in (Kind.FILL, Kind.SUM) for x in values_of(node)

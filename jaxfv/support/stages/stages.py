@@ -132,8 +132,9 @@ class Stages:
                 others = iter(fixed)
                 every = [None if is_linear else next(others) for is_linear in linear]
                 function = _of_some(jaxpr_as_fun(self.jaxpr), every, linear)
-                some = lambda *x: marked(function(*x), weighted)  # noqa: E731
-                return jax.linear_transpose(some, *marked(kinds, linear))(of_results)
+                return jax.linear_transpose(
+                    lambda *x: marked(function(*x), weighted), *marked(kinds, linear)
+                )(of_results)
 
             fixed = marked(kinds, [not each for each in linear])
             return Stages(jax.make_jaxpr(weights)(fixed, marked(self.jaxpr.out_avals, weighted)))
