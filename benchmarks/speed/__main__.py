@@ -23,7 +23,7 @@ from benchmarks.speed.su2 import su2
 from benchmarks.verification.cylinders import PLANE, SPATIAL_DRAG
 from jaxfv import cases
 
-WAVE_DRAG = 2.267  # of the submerged cylinder, on fine meshes
+WAVE_DRAG = 2.267  # interFoam's for the submerged cylinder, so it cannot judge interFoam
 FOIL_DRAG = 0.01227  # NASA's limit for fine grids, with Spalart-Allmaras at 10 degrees
 BASELINE = "JAXFV_BASELINE"
 SPATIAL_REFERENCE = 0.00082  # density U^2 D H / 2 of 3D-1Z
@@ -100,7 +100,7 @@ def high_order(folder: Path) -> None:
 def waves(folder: Path) -> None:
     problem = on_mesh("submerged-cylinder", foam_meshes.submerged(), folder)
     theirs, force = openfoam.inter_foam(problem, folder / "foam")
-    row("interFoam, flow alone", problem.mesh.n_cells, theirs, (force / 500, WAVE_DRAG))
+    row("interFoam, flow alone", problem.mesh.n_cells, theirs, more=f"Cd {force / 500:.4f}")
     mine = warmed(folder, ["case.toml"], (WAVE_DRAG,), resized("submerged-cylinder", 3_000))
     ratio("OpenFOAM over jaxfv", theirs.seconds / mine.seconds)
 
