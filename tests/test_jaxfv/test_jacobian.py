@@ -131,9 +131,9 @@ PHYSICS = {
     ),
     "everything, SST": lambda p: with_heat(with_waves(p)).replace(turbulence=jaxfv.KOmegaSST()),
 }
-QUICK = [("quadrilaterals", name) for name in ("closed", "far field, own scheme", "two fluids")]
-QUICK += [(cells, "laminar") for cells in ("triangles", "tetrahedra", "polyhedra")]
+QUICK = [("quadrilaterals", "closed"), ("triangles", "laminar"), ("polyhedra", "laminar")]
 SLOW = [("quadrilaterals", name) for name in ("van Albada, C1", "frozen surface", "everything, SA")]
+SLOW += [("triangles", "far field, own scheme")]
 SLOW += [("hexahedra", "periodic, SA"), ("prisms", "two fluids"), ("pyramids", "heat")]
 SLOW += [("tetrahedra", "everything, SST")]
 

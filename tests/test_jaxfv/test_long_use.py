@@ -35,6 +35,11 @@ def resisted(k):
     return PLUG.replace(source=lambda at: -k * at.velocity)
 
 
+def for_xla(x):
+    """x, by way of an operation that has no stages: so XLA compiles what holds it."""
+    return x + jax.lax.erf(0 * x)
+
+
 def inlet_pressure(flow):
     return jnp.mean(flow.boundary("left").pressure)
 
@@ -196,8 +201,7 @@ def test_sources_that_differ_only_in_numbers_have_one_key(kind):
 @pytest.mark.slow
 def test_the_code_of_old_sources_is_dropped_unless_they_come_back(nothing_kept):
     def sweep(exponents):
-        # XLA runs a source with an operation that has no rule for stages, as this product has not.
-        sources = [as_compiled(lambda x, n=n: jnp.stack([x**n, x / x]).prod()) for n in exponents]
+        sources = [as_compiled(lambda x, n=n: for_xla(x**n)) for n in exponents]
         with compilations() as events:
             values = [through_kept_code(each, np.array(2.0))[0] for each in sources]
         assert values == [2.0**n for n in exponents]
@@ -217,7 +221,7 @@ def test_boundary_functions_and_integrands_leave_no_code_behind(monkeypatch):
     monkeypatch.setattr(kept_code, "_alone", kept_code._Recent(1, 1))
 
     def executables(n):
-        values = pointwise(lambda x: looped(float(n), 1)(x) ** n, np.ones(3), (), "It")
+        values = pointwise(lambda x: for_xla(looped(float(n), 1)(x) ** n), np.ones(3), (), "It")
         np.testing.assert_allclose(values, (n * np.sin(1)) ** n)
         gc.collect()
         return len(get_backend().live_executables())
@@ -249,7 +253,7 @@ def test_all_that_reads_a_flow_lets_go_of_an_old_sources_code(monkeypatch):
     walled, power = PLUG.with_boundary("top", jaxfv.Wall()), adjoint.PowerLoss()
 
     def executables(n):
-        problem = walled.replace(source=lambda at: -((at.velocity / 3) ** n))
+        problem = walled.replace(source=lambda at: for_xla(-((at.velocity / 3) ** n)))
         flow = jaxfv.solve(problem, initial=jaxfv.solve(problem))
         adjoint.discrete(flow, power), adjoint.continuous(flow, power)
         flow.cells, flow.velocity_gradient, flow.at((1, 1))

@@ -99,7 +99,7 @@ class Stages:
                 if jax.default_backend() == "cpu":
                     return planner(translate(self.jaxpr), *options)
             except UnsupportedError as error:
-                logger.debug("XLA runs %r. %s", self, error)
+                logger.debug("XLA runs %s. %s", repr(self), str(error))
             return None
 
         return self._kept((planner, options), plan)
