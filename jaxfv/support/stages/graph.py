@@ -11,7 +11,7 @@ from enum import Enum, auto
 from functools import reduce
 from typing import Any, NamedTuple
 
-from jaxfv.support.stages.machine import BATCH, Op
+from jaxfv.support.stages.machine import BATCH, TILE, Op
 
 _LAZY_PIECES = 3  # more are put into a column, or each would repeat all that is made of them
 _FOLDED = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
@@ -37,18 +37,23 @@ COLUMNS = Kind.INPUT, Kind.FILL, Kind.SUM, Kind.LARGEST, Kind.WHOLE
 
 
 class Place(NamedTuple):
-    """Where a column lies in memory, in words."""
+    """Where a column lies in memory, in words. A tiled one has room for whole batches."""
 
     array: int
     start: int
-    step: int  # from row to row
-    leap: int | None = None  # from batch to batch, if the batches do not follow each other
+    step: int  # from row to row, or from tile to tile
+    is_tiled: bool = False  # whether each `TILE` rows follow each other
+
+    @property
+    def leap(self) -> int:
+        """From batch to batch."""
+        return self.step * (BATCH // TILE if self.is_tiled else BATCH)
 
     def end(self, rows: int) -> int:
-        """The word after that of its last row."""
-        batch, within = divmod(rows - 1, BATCH)
-        leap = BATCH * self.step if self.leap is None else self.leap
-        return self.start + batch * leap + within * self.step + 1
+        """The word after the last that is read or written."""
+        if self.is_tiled:
+            return self.start + -(-rows // BATCH) * self.leap - self.step + TILE
+        return self.start + (rows - 1) * self.step + 1
 
 
 class Node:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxfv.support.stages.graph import Graph, Kind, Node, Place, ordered
-from jaxfv.support.stages.machine import BATCH, WIDTH, WORD, Op
+from jaxfv.support.stages.machine import WIDTH, WORD, Op
 
 
 class Output(NamedTuple):
@@ -25,7 +25,7 @@ class Kernel(NamedTuple):
 
     code: NDArray[np.int32]
     once: int
-    columns: NDArray[np.int64]  # (columns, 4): a `Place` in each row, in bytes
+    columns: NDArray[np.int64]  # (columns, 4): an array, and a start, step and leap in bytes
     registers: int
     rows: int
     accumulators: list[int]  # the arrays in which several rows may meet
@@ -53,7 +53,7 @@ def kernel_of(
     loads = [line for node in nodes if (line := _load(graph, node, place_of))]
     line_of = {node: line for line in _side_by_side(loads) for node in line.results}
     stores = [
-        _Line(op, (), [value], place if op is Op.WRITE else place._replace(leap=0), into)
+        _Line(Op.WRITE_TILES if place.is_tiled else op, (), [value], place, into)
         for op, value, into, place in outputs
     ]
     lines, done = list[_Line](), set[Node]()
@@ -84,11 +84,12 @@ def _load(graph: Graph, node: Node, place_of: Callable[[Node], Place]) -> _Line 
         return _Line(Op.GATHER, [node], (), place_of(graph.constant(node.detail)))
     if node.op is Op.READ:
         place = _from_row(place_of(node.args[0]), node.detail, node.rows)
-        return _Line(Op.READ if place.step == 1 else Op.GATHER, [node], (), place)
+        op = Op.READ_TILES if place.is_tiled else Op.READ if place.step == 1 else Op.GATHER
+        return _Line(op, [node], (), place)
     if node.op is Op.GATHER:
         column, index = node.args
         checked = graph.node(Op.INDEX, (index,), index.rows, column.rows)
-        return _Line(Op.GATHER, [node], (), place_of(column)._replace(leap=0), checked)
+        return _Line(Op.GATHER, [node], (), place_of(column), checked)
     return None
 
 
@@ -145,7 +146,7 @@ def _with_registers(uniform: list[_Line], varying: list[_Line]) -> tuple[Any, An
         named: Sequence[Node | None] = [line.into, *line.results] if has_index else line.results
         words = [line.op, *(register.get(x, 0) for x in (*named, *line.operands)), 0, 0, 0, 0][:6]
         if isinstance(place := line.detail, Place):
-            leap = BATCH * place.step if place.leap is None else place.leap
+            leap = 0 if line.into else place.leap
             code.append([*words, len(columns)])
             columns.append((place.array, WORD * place.start, WORD * place.step, WORD * leap))
         else:

@@ -18,6 +18,7 @@ from jaxfv.support.native import native
 
 WIDTH = 4  # the most columns that one instruction moves
 BATCH = 128  # rows: fewer spend their time on dispatch, and more spill out of the cache
+TILE = 4  # rows of a tile, which fill a vector register
 WORD = 8  # bytes of a number. Integers and truth values are float64 too.
 ALIGNMENT = 64  # bytes of a cache line
 
@@ -54,6 +55,8 @@ class Op(IntEnum):
     ROW = auto()  # the row's number plus `number`
     INDEX = auto()  # a as an integer, held below `number`
     READ = auto()  # the column of that `number`, whose rows follow each other, without a copy
+    READ_TILES = auto()  # that column, if it is tiled
+    WRITE_TILES = auto()  # a to that column
     REDUCE = auto()  # adds all of a to the first row of that column
     GATHER = auto()
     WRITE = auto()
@@ -84,6 +87,22 @@ def _prefetch(_: Any, address: Any) -> Any:
         builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(flag, (0, 2, 1))])
 
     return types.void(address), generate
+
+
+@intrinsic
+def _copy_tile(_: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), TILE).as_pointer()
+        source, target = (builder.inttoptr(each, kind) for each in arguments)
+        builder.store(builder.load(source, align=WORD), target, align=WORD)
+
+    return types.void(source, target), generate
+
+
+@native
+def _copy_tiles(source: int, source_step: int, target: int, target_step: int) -> None:
+    for i in range(BATCH // TILE):
+        _copy_tile(source + i * source_step, target + i * target_step)
 
 
 @native
@@ -117,7 +136,7 @@ def execute(code: Any, once: int, columns: Any, registers: int, first: int, last
 
     Args:
         code: (instructions, 7). The first `once` of them give the same in every batch.
-        columns: (columns, 3): an address; the bytes from row to row; those from batch to batch.
+        columns: (columns, 3): an address; the bytes of a step; those from batch to batch.
         registers: how many the code uses.
     """
     memory = np.zeros(registers * BATCH + ALIGNMENT // WORD)
@@ -229,6 +248,12 @@ def execute(code: Any, once: int, columns: Any, registers: int, first: int, last
                 held[result] = columns[number, 0] + batch * columns[number, 2]
                 for i in range(0, BATCH * WORD, ALIGNMENT):
                     _prefetch(held[result] + columns[number, 2] + i)
+            elif op == Op.READ_TILES:
+                address = columns[number, 0] + batch * columns[number, 2]
+                _copy_tiles(address, columns[number, 1], held[result], TILE * WORD)
+            elif op == Op.WRITE_TILES:
+                address = columns[number, 0] + batch * columns[number, 2]
+                _copy_tiles(held[code[line, 2]], TILE * WORD, address, columns[number, 1])
             else:
                 total = 0.0
                 for i in range(n):

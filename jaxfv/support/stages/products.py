@@ -1,16 +1,18 @@
 """A linear function whose coefficients are worked out once, and then only read."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import accumulate
 
 from jaxfv.support.stages.graph import Graph, Kind, Node, Place, Term, terms_of
-from jaxfv.support.stages.linear import LinearPart
-from jaxfv.support.stages.machine import BATCH, Op
+from jaxfv.support.stages.linear import LinearPart, values_of
+from jaxfv.support.stages.machine import BATCH, TILE, Op
 from jaxfv.support.stages.plan import Plan, Result
 from jaxfv.support.stages.tensor import Tensor, nodes_of
 from jaxfv.support.stages.translation import Translation
+
+_CACHED = 2_000  # rows of a table that stays in the cache, in whichever order it is read
 
 
 class Products:
@@ -22,31 +24,54 @@ class Products:
 
     def __init__(self, function: Translation) -> None:
         self._x, (self._y,) = function.inputs[-1], function.outputs
-        self._result = Result.of(self._y)
+        self._result, self._zero = Result.of(self._y), function.graph.zero
         self._variables = [value.args[0] for value in self._x.nodes.flat]
         columns = [column for column, _ in self._result.columns]
         part = LinearPart(function.graph, self._variables, columns)
         self._sums = part.shortened()
         self._nodes = [x for x in part.nodes if x in self._sums or x not in part.sums]
 
-        by_rows = defaultdict[int, dict[Node, None]](dict)
-        for node in self._nodes:
-            needed = [*self._sums.get(node, {}).values()]
-            needed += node.args[1::2] if node.op in (Op.GATHER, Kind.SUM) else ()
-            for each in map(_unsigned, needed):
-                if each.op is not Kind.CONSTANT:
-                    by_rows[each.rows][each] = None
         self._places, tables = dict[Node, Place](), []
-        for array, (rows, values) in enumerate(by_rows.items(), 1):
-            # All that one batch reads lies together, so the memory is read as one stream.
-            width = min(rows, BATCH)
-            leap = width * len(values)
-            places = {x: Place(array, i * width, 1, leap) for i, x in enumerate(values)}
-            columns_of = [(function.graph.filled(x, rows), place) for x, place in places.items()]
-            tables.append(Result(leap * -(-rows // width), columns_of))
-            self._places |= places
+        for array, values in enumerate(self._tables(), 1):
+            # A stage reads a table from its start to its end, as one stream. With a stream for
+            # each coefficient, a product would take twice as long.
+            rows, step = values[0].rows, TILE * len(values)
+            places = [Place(array, start, step, rows > 1) for start in range(0, step, TILE)]
+            filled = [function.graph.filled(each, rows) for each in values]
+            words = places[0].leap * -(-rows // BATCH)
+            tables.append(Result(words, list(zip(filled, places, strict=True))))
+            self._places.update(zip(values, places, strict=True))
         self._arguments = 1 + len(tables)
         self.store = Plan(function.graph, tables, len(function.inputs) + len(function.constants))
+
+    def _tables(self) -> list[list[Node]]:
+        """The coefficients and indices. Those that the same stages read are listed together."""
+        before = {node: self._operands(node) for node in self._nodes}
+        after = {node: list[Node]() for node in reversed(self._nodes)}
+        for node, operands in before.items():
+            for each in operands:
+                after[each].append(node)
+        forward, backward = _stages(after), _stages(before)
+        readers = defaultdict[Node, set[int]](set)
+        for node in self._nodes:
+            pairs: Any = self._sums.get(node, {}).items()
+            if node.op in (Op.GATHER, Kind.SUM):
+                pairs = zip(node.args[::2], node.args[1::2], strict=True)
+            for operand, stored in pairs:
+                readers[_unsigned(stored)] |= forward[node] | {-x for x in backward[operand]}
+        tables = defaultdict[Hashable, list[Node]](list)
+        for stored, stages in readers.items():
+            if stored.op is not Kind.CONSTANT:
+                tables[stored.rows, frozenset(stages if stored.rows > _CACHED else ())].append(stored)
+        return list(tables.values())
+
+    def _operands(self, node: Node) -> list[Node]:
+        """Those that depend on x."""
+        if node in self._sums:
+            return list(self._sums[node])
+        if node.op in (Kind.FILL, Kind.SUM):
+            return [each for each in values_of(node) if each is not self._zero]
+        return list(node.args[:1])
 
     @cached_property
     def forward(self) -> Plan:
@@ -123,6 +148,16 @@ class Products:
     def _plan(self, graph: Graph, values: Sequence[Node], like: Tensor) -> Plan:
         tensor = Tensor(graph, nodes_of(values, like.nodes.shape), like.shape, like.axis)
         return Plan(graph, [Result.of(tensor)], self._arguments, is_hot=True)
+
+
+def _stages(leads_to: dict[Node, list[Node]]) -> dict[Node, set[int]]:
+    """Those in which each node is worked out, counted from the end. The last nodes come first."""
+    stages = dict[Node, set[int]]()
+    for node, later in leads_to.items():
+        stages[node] = set[int]().union(*(stages[each] for each in later))
+        if isinstance(node.op, Kind):
+            stages[node] = {1 + max(stages[node], default=0)}
+    return stages
 
 
 def _columns(graph: Graph, like: Tensor) -> list[Node]:

@@ -10,14 +10,15 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from jaxfv.support.stages.kernel import Kernel
-from jaxfv.support.stages.machine import BATCH, WORD, Op
+from jaxfv.support.stages.machine import ALIGNMENT, TILE, WORD, Op
 
-_LANES = 4  # rows that are worked on at once
+_LANES = TILE  # rows that are worked on at once
+_AHEAD = 3072  # bytes of a table that are fetched before they are needed
 _VECTOR = f"<{_LANES} x double>"
 _BINARY = {Op.ADD: "fadd", Op.SUBTRACT: "fsub", Op.MULTIPLY: "fmul"}
 _MOVES = Op.GATHER, Op.WRITE, Op.SCATTER_ADD
 _FUSED = Op.MULTIPLY_ADD, Op.MULTIPLY_SUBTRACT, Op.TWO_PRODUCTS
-_KNOWN = {*_BINARY, *_MOVES, *_FUSED, Op.NEGATE, Op.INDEX, Op.READ}
+_KNOWN = {*_BINARY, *_MOVES, *_FUSED, Op.NEGATE, Op.INDEX, Op.READ, Op.READ_TILES}
 
 
 def can_unroll(kernel: Kernel) -> bool:
@@ -55,6 +56,8 @@ class _Loop:
                 self._registers[out] = self._load(
                     _VECTOR, self._rows(kernel.columns[number], None)[0]
                 )
+            elif op == Op.READ_TILES:
+                self._registers[out] = self._tile(kernel.columns[number])
             elif op in _MOVES:
                 rows = self._rows(kernel.columns[number], self._registers[out])
                 self._move(op, rows, [each for each in operands if each])
@@ -66,13 +69,12 @@ class _Loop:
         self.text = f"""define void @kernel(ptr noalias %arrays, i64 %first, i64 %last) {{
             entry: br label %loop
             loop: %row = phi i64 [%first, %entry], [%next, %loop]
-            %batch = udiv i64 %row, {BATCH}
-            %within = urem i64 %row, {BATCH}
             {body}
             %next = add i64 %row, {_LANES}
             %more = icmp slt i64 %next, %last
             br i1 %more, label %loop, label %end
-            end: ret void }}"""
+            end: ret void }}
+            declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"""
 
     def _value(self, expression: str, *, is_pure: bool = True) -> str:
         """Its name. A pure one is computed only once."""
@@ -110,19 +112,28 @@ class _Loop:
         other = binary("fmul", c, d) if op == Op.TWO_PRODUCTS else c
         return binary("fsub" if op == Op.MULTIPLY_SUBTRACT else "fadd", other, binary("fmul", a, b))
 
+    def _ahead(self, address: str, count: Any, stride: int = 1) -> str:
+        size = self._value(f"mul i64 {count}, {stride}")
+        return self._value(f"getelementptr i8, ptr {address}, i64 {size}")
+
+    def _base(self, array: int) -> str:
+        return self._value(f"load ptr, ptr {self._ahead('%arrays', array, WORD)}")
+
+    def _tile(self, place: Any) -> str:
+        array, start, step, _ = place.tolist()
+        first = self._ahead(self._base(array), "%row", step // TILE)
+        if start % ALIGNMENT == 0:  # to be read, into the nearest cache, as data
+            later = self._ahead(first, start + _AHEAD)
+            self._lines.append(f"call void @llvm.prefetch.p0(ptr {later}, i32 0, i32 3, i32 1)")
+        return self._load(_VECTOR, self._ahead(first, start))
+
     def _rows(self, place: Any, index: list[str] | None) -> list[str]:
         """The address of a column in each lane's row."""
-
-        def ahead(address: str, count: Any, stride: int) -> str:
-            size = self._value(f"mul i64 {count}, {stride}")
-            return self._value(f"getelementptr i8, ptr {address}, i64 {size}")
-
-        array, start, step, leap = place.tolist()
-        base = self._value(f"load ptr, ptr {ahead('%arrays', array, WORD)}")
+        (array, start, step, _), ahead = place.tolist(), self._ahead
         if index is None:
-            first = ahead(ahead(base, "%batch", leap), "%within", step)
-            return [ahead(first, 1, start + lane * step) for lane in range(_LANES)]
-        return [ahead(ahead(base, each, step), 1, start) for each in index]
+            first = ahead(self._base(array), "%row", step)
+            return [ahead(first, start + lane * step) for lane in range(_LANES)]
+        return [ahead(ahead(self._base(array), each, step), start) for each in index]
 
     def _move(self, op: int, rows: list[str], registers: list[int]) -> None:
         kind = f"<{len(registers)} x double>"
