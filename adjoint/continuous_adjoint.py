@@ -14,7 +14,7 @@ from adjoint.hand_derived.loads import loads_of
 from adjoint.hand_derived.mwi import E1, E2, E3, Variant
 from adjoint.hand_derived.sensitivity import wall_rule
 from adjoint.hand_derived.transposed import E4
-from adjoint.lagrangian import partial_derivatives, total_derivative, wall_sensitivity
+from adjoint.lagrangian import total_derivative, wall_sensitivity
 from adjoint.objectives import Objective
 from adjoint.result import Adjoint, WallSensitivity
 from adjoint.shape.wall import Patches
@@ -95,8 +95,8 @@ def continuous(
 
     state = model.layout.unpack(jnp.asarray(values))
     if problem.turbulence is not None:
-        gradient = total_derivative(mean, partial_derivatives(objective, mean), state)
-        sensitivity = wall_sensitivity(problem, patches, gradient.mesh.points)
+        gradient = total_derivative(objective, mean, lambda _: jnp.asarray(values))
+        sensitivity = wall_sensitivity(problem, patches)(gradient.mesh.points)
         return Adjoint(flow, objective, value, state, sensitivity, None, history, residuals)
     faces = flow.mesh.topology.patch_faces(*patches) if patches else np.empty(0, int)
     sensitivity = WallSensitivity.on(

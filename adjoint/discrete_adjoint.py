@@ -6,14 +6,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from adjoint.arguments import check_arguments, design_patches, objective_value
 from adjoint.frozen import frozen
-from adjoint.lagrangian import partial_derivatives, total_derivative, wall_sensitivity
+from adjoint.lagrangian import total_derivative, wall_sensitivity
 from adjoint.objectives import Objective
 from adjoint.result import Adjoint
 from adjoint.shape.wall import Patches
-from jaxfv import Flow
+from jaxfv import Flow, State
 from jaxfv.equations.state import Layout, pack
 from jaxfv.quantities import in_double
 from jaxfv.solvers.settings import Solver, solver_or_default
@@ -53,13 +54,18 @@ def discrete(
     problem, patches = flow.problem, design_patches(flow.problem, objective, design)
 
     value = objective_value(objective, flow)
-    partials = partial_derivatives(objective, flow)
-    multipliers, history = linearise(flow, settings).solve_transposed(
-        -np.asarray(pack(partials[1]))
-    )
-    state = Layout.of(problem).unpack(jnp.asarray(multipliers))
-    gradient = total_derivative(flow, partials, state)
-    sensitivity = wall_sensitivity(problem, patches, gradient.mesh.points)
+    found = []
+
+    def multipliers_of(by_state: State) -> Array:
+        load = -np.asarray(pack(by_state))
+        multipliers, history = linearise(flow, settings).solve_transposed(load)
+        # Only now is the solver's memory free for the mesh's motion.
+        found.append((jnp.asarray(multipliers), history, wall_sensitivity(problem, patches)))
+        return found[0][0]
+
+    gradient = total_derivative(objective, flow, multipliers_of)
+    ((multipliers, history, on_wall),) = found
+    state, sensitivity = Layout.of(problem).unpack(multipliers), on_wall(gradient.mesh.points)
     return Adjoint(
         flow, objective, float(value), state, sensitivity, gradient, np.array(history), {}
     )

@@ -54,7 +54,7 @@ def flow_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
 def waves_picture(path: Path, flow: Flow) -> None:
     figure = Figure((WIDTH, 3.5), layout="constrained")
     plot.waves(flow, figure.subplots()).grid(alpha=0.3)
-    save(figure, path)
+    save(figure, path, is_cropped=False)
 
 
 def sensitivity_picture(path: Path, result: Adjoint) -> None:
@@ -62,7 +62,7 @@ def sensitivity_picture(path: Path, result: Adjoint) -> None:
     left, right = figure.subplots(1, 2)
     sensitivity(result, left).set_title("For a move of the wall into the fluid")
     sensitivity_arrows(result, right).set_title("The move that lowers the objective")
-    save(figure, path)
+    save(figure, path, is_cropped=False)
 
 
 def mesh_picture(path: Path, flow: Flow, body: tuple[str, ...]) -> None:
@@ -142,6 +142,7 @@ def _window(flow: Flow, body: tuple[str, ...], view: np.ndarray = _VIEW) -> Wind
     return left, right, bottom, top
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, *, is_cropped: bool = True) -> None:
+    """To crop it to what is drawn, Matplotlib lays it out twice more."""
     with atomically(path) as temporary:
-        figure.savefig(temporary, dpi=_DPI, bbox_inches="tight")
+        figure.savefig(temporary, dpi=_DPI, bbox_inches="tight" if is_cropped else None)

@@ -38,6 +38,7 @@ def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
         return _by_factors(stiffness, graph)
     one, product = np.ones((n_points, dimension)), product_with(stiffness)
     multigrid = Multigrid(stiffness, graph, Scaling(one, one, range(dimension), is_definite=True))
+    _ = multigrid.cycle  # now, since this may run beside other work
     factors = cache(partial(_by_factors, stiffness, graph))
     can_factorise = dimension == 2 or n_points <= _FACTORISED
 

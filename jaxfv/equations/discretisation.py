@@ -1,6 +1,8 @@
 """All that the residual needs and that does not depend on the flow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 
@@ -120,11 +122,30 @@ class Discretisation(eqx.Module):
         return self.speed * (self.fluid.density * self.speed + self.fluid.viscosity / self.length)
 
 
+_shared = ContextVar[tuple[Problem, Discretisation] | None]("shared", default=None)
+
+
+@contextmanager
+def discretised_once(problem: Problem) -> Iterator[Discretisation]:
+    """Within it, `discretise` gives this result for this very problem.
+
+    So reverse mode goes back through the mesh's metrics once, however many functions read them.
+    """
+    model = discretise(problem)
+    token = _shared.set((problem, model))
+    try:
+        yield model
+    finally:
+        _shared.reset(token)
+
+
 def discretise(problem: Problem) -> Discretisation:
     """Measure the mesh and evaluate the boundary conditions on it.
 
     Users' functions stay outside the compiled parts, so that a new one does not compile them again.
     """
+    if (shared := _shared.get()) and shared[0] is problem:
+        return shared[1]
     problem = with_recorded_sources(problem)
     turbulence = problem.turbulence
     points, origin = centred(problem.mesh.points)

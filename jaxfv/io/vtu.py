@@ -16,6 +16,7 @@ from jaxfv.io.files import FilePath, atomically
 from jaxfv.mesh import Mesh
 from jaxfv.mesh.outlines import cell_faces, cell_points, polygons, solids
 from jaxfv.mesh.ragged import Floats, Ragged
+from jaxfv.support.threads import side_by_side
 
 # VTK's numbers for the kinds of cell, by their corners. Prisms go as polyhedra, since VTK's
 # releases disagree on the order of their points.
@@ -91,9 +92,11 @@ def _write(path: FilePath, points: Floats, cells: dict[str, NDArray], fields: Fi
         "Cells": cells,
         "CellData": {name: _cell_values(name, values, count) for name, values in fields.items()},
     }
+    named = [pair for arrays in sections.values() for pair in arrays.items()]
+    size = sum(values.size for _, values in named)
+    packed = iter(side_by_side(lambda pair: _data_array(*pair), named, size))
     for tag, arrays in sections.items():
-        section = ElementTree.SubElement(piece, tag)
-        section.extend([_data_array(name, values) for name, values in arrays.items()])
+        ElementTree.SubElement(piece, tag).extend([next(packed) for _ in arrays])
     ElementTree.indent(root)
     with atomically(path) as temporary:
         ElementTree.ElementTree(root).write(temporary, encoding="utf-8", xml_declaration=True)

@@ -1,5 +1,7 @@
 """Cells recovered from the faces, for pictures and files."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -28,6 +30,7 @@ def cell_points(topology: Topology) -> Ragged:
     return Ragged(table.indices.astype(int), np.diff(table.indptr).astype(int))
 
 
+@lru_cache(maxsize=1)  # a flow's files and pictures each ask
 def polygons(topology: Topology) -> Ragged:
     """The points of each cell of a 2D mesh, anticlockwise."""
     edges, cells = cell_faces(topology)
@@ -49,6 +52,7 @@ def corners_of(topology: Topology) -> Indices:
     return np.stack([cells.predecessors, cells.values, cells.successors, cells.rows])
 
 
+@lru_cache(maxsize=1)
 def solids(topology: Topology) -> Ragged:
     """The corners of each cell of a 3D mesh, in Gmsh's order. Other polyhedra get none.
 

@@ -1,5 +1,7 @@
 """What all pictures share."""
 
+from functools import reduce
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -73,7 +75,9 @@ def window_round(corners: Floats) -> Window:
 def in_window(corners: Floats, window: Window) -> NDArray[np.bool_]:
     """Which of some shapes, (shapes, corners, 2), may reach into it. Raises if none does."""
     left, right, bottom, top = ranges(window, "The window", "left, right, bottom, top")
-    reaches = (corners.max(axis=1) >= [left, bottom]) & (corners.min(axis=1) <= [right, top])
+    # NumPy is slow to reduce along a short axis.
+    low, high = (reduce(pick, corners.swapaxes(0, 1)) for pick in (np.minimum, np.maximum))
+    reaches = (high >= [left, bottom]) & (low <= [right, top])
     if not (seen := reaches.all(axis=1)).any():
         raise InputError(f"The window {window} (left, right, bottom, top) misses the mesh.")
     return seen

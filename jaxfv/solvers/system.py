@@ -136,8 +136,8 @@ class System:
     def preconditioner(self, kind: str | SetUp, values: Vector, shift: Vector) -> Preconditioner:
         """For the Jacobian with `shift` on its diagonal."""
         sizes = self._shaped(self.equation_size), self._shaped(self.unknown_size)
-        pressure = range(self.graph.dimension, self.graph.dimension + 1)
-        scaling = Scaling(*sizes, pressure, self.local.growing if self.local else 0)
+        dimension, local = self.graph.dimension, self.local.growing if self.local else 0
+        scaling = Scaling(*sizes, range(dimension, dimension + 1), local, viscous=dimension)
         return set_up(kind, self.approximate_jacobian(values, shift), self.graph, scaling)
 
     def upwind_jacobian(self, values: Vector) -> sparse.bsr_array:

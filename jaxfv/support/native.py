@@ -35,8 +35,3 @@ def native(function: Callable[..., Any], *, reorder: bool = False) -> Any:
     with suppress(RuntimeError):  # with no folder to write to, each process compiles
         compiled._cache = _Forgiving(function)
     return compiled
-
-
-def vectorised(function: Callable[..., Any]) -> Any:
-    """`native`, with sums in whichever order is quickest."""
-    return native(function, reorder=True)

@@ -39,6 +39,16 @@ def side_by_side(
         return [work(item) for item in items]
 
 
+def meanwhile(work: Callable[[], Result], numbers: int) -> Callable[[], Result]:
+    """Start the work, if a core is free for it. The returned function gives its result."""
+    if thread_count() == 1 or numbers < _SHARED:
+        return work
+    thread = ThreadPoolExecutor(1, "jaxfv")  # not the pool's, which the work may wait for
+    future = thread.submit(work)
+    thread.shutdown(wait=False)
+    return future.result
+
+
 def thread_count() -> int:
     is_known = hasattr(os, "sched_getaffinity")
     return min(len(os.sched_getaffinity(0)) if is_known else os.cpu_count() or 1, MOST_THREADS)

@@ -7,7 +7,7 @@ from scipy import sparse
 import adjoint
 import jaxfv
 from benchmarks.speed.problems import bump_under_waves, duct_bend
-from jaxfv.solvers.linear import blocks, incomplete, multigrid, preconditioner
+from jaxfv.solvers.linear import blocks, incomplete, multigrid, preconditioner, viscosity
 from jaxfv.solvers.linear.blocks import BlockMatrix, Entries
 from jaxfv.solvers.linear.graph import CellGraph
 from jaxfv.solvers.linear.krylov import gmres
@@ -47,7 +47,7 @@ def test_the_smoother_solves_a_line_of_cells_at_once():
         :, None, None
     ] * np.eye(3)
     one, x = np.ones((30, 3)), RANDOM.random((30, 3)).astype(np.float32)
-    matrix = BlockMatrix.summed(Entries(rows, columns, values), np.arange(30), (one, one), x.dtype)
+    matrix = BlockMatrix.summed(Entries(rows, columns, values), np.arange(30), (one, one))
     smoother, b = incomplete.IncompleteLU(matrix, is_definite=False), -matrix.residual(0 * x, x)
     left = (1 - incomplete._DAMPING) ** 3
     np.testing.assert_allclose(smoother.smoothed(b, 0 * x, 3), (1 - left) * x, atol=1e-5)
@@ -75,3 +75,37 @@ def test_in_3d_eight_times_the_cells_at_most_double_the_iterations(make):
         counts.append([np.mean([step.linear_iterations for step in steps]), result.iterations])
     assert np.divide(*counts[::-1]).max() < 2
     assert adjoint.sensitivity_check(result).relative_error < 1e-5
+
+
+def test_merged_rows_and_columns_give_the_galerkin_product_and_its_transpose():
+    matrix, graph = coupled_diffusion(9)
+    group, (left, right) = RANDOM.permutation(81) % 20, RANDOM.random((2, 81, 3))
+    entries = Entries(graph.rows, graph.pattern.indices, graph.blocks_of(matrix))
+    coarse, sums = BlockMatrix.summed(entries, group, (left, right)), np.eye(20)[:, group]
+    restriction, prolongation = (np.kron(sums, np.eye(3)) * each.ravel() for each in (left, right))
+    expected, x = restriction @ matrix @ prolongation.T, RANDOM.random((20, 3), np.float32)
+    for made, dense in (coarse, expected), (coarse.transposed(), expected.T):
+        np.testing.assert_allclose(-made.residual(0 * x, x).ravel(), dense @ x.ravel(), atol=1e-4)
+
+
+def test_coarse_levels_lose_viscosity_between_all_components_and_keep_their_convection():
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(9, 9)).toarray()
+    line[0, 0] = line[-1, -1] = 1
+    viscous = np.kron(line, [[2, 0.5, 0], [0.5, 1, 0], [0, 0, 0]])
+    rest = np.kron(np.eye(9) - np.eye(9, k=-1), np.diag([3.0, 3, 0]))
+    rest += np.kron(line, [[0, 0, 1], [0, 0, 2], [3, 4, 5]])
+    equations, unknowns = RANDOM.uniform(1, 9, (2, 9, 3))
+    rows, columns = line.nonzero()
+
+    def scaled(dense):
+        values = dense.reshape(9, 3, 9, 3)[rows, :, columns]
+        weights = 1 / equations, unknowns
+        return BlockMatrix.summed(Entries(rows, columns, values), np.arange(9), weights)
+
+    at_rest = scaled(viscous)
+    viscosity.lessen_viscosity(at_rest, (equations, unknowns), 2)
+    np.testing.assert_allclose(at_rest.blocks, scaled(0.6 * viscous).blocks, rtol=1e-5)
+    isotropic = np.kron(line, np.diag([1.0, 1, 0]))
+    moving = scaled(isotropic + rest)
+    viscosity.lessen_viscosity(moving, (equations, unknowns), 2)
+    np.testing.assert_allclose(moving.blocks, scaled(0.6 * isotropic + rest).blocks, rtol=1e-5)

@@ -67,7 +67,7 @@ class Text(Stream):
         self._text, self._first_line, self.position = text, first_line, 0
         try:
             with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warned
-                self.values = np.fromstring(text, sep=" ") if text.strip() else np.empty(0)
+                self.values = _numbers(text)
             is_clean = len(self.values) == len(self._starts) and np.isfinite(self.values).all()
         except (ValueError, DeprecationWarning):
             is_clean = False
@@ -143,6 +143,17 @@ class Binary(Stream):
 
     def error(self, message: str, position: int | None = None) -> InputError:
         return InputError(f"byte {self.position if position is None else position}: {message}")
+
+
+def _numbers(text: bytes) -> Floats:
+    """Whole numbers are read several times as quickly as such."""
+    if not text.strip():
+        return np.empty(0)
+    if not text.translate(None, b"0123456789 \t\r\n"):
+        wholes = np.fromstring(text, np.int64, sep=" ")
+        if 0 <= wholes.min() <= wholes.max() < _LARGEST_WHOLE:
+            return wholes.astype(float)
+    return np.fromstring(text, sep=" ")
 
 
 def at_line(line: int, message: str) -> InputError:

@@ -3,27 +3,53 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from jaxfv.solvers.linear.blocks import Indices, Numbers
+from jaxfv.solvers.linear.blocks import BlockMatrix, Numbers
+from jaxfv.solvers.linear.merging import Indices, merged
 from jaxfv.support.native import native
 
 _STRONG = 0.25  # of a cell's strongest link: over a weaker one it is not paired
 
 
-def aggregates(rows: Indices, columns: Indices, strength: Numbers, pairings: int) -> Indices:
+def aggregates(
+    matrix: BlockMatrix, sizes: tuple[Numbers, Numbers], guides: range, pairings: int
+) -> Indices:
     """Each cell's aggregate, from pairs, and pairs of those, along the strongest links.
 
     Y. Notay's pairwise aggregation. The aggregates are numbered in the order of their first cells.
+
+    Args:
+        sizes: by which the equations and the unknowns are scaled.
+        guides: the unknowns whose links count.
     """
-    group = np.arange(int(rows.max()) + 1, dtype=np.int32)
+    rows, columns, _ = matrix.entries
+    strength = _strengths(tuple(matrix), sizes, guides.start, guides.stop)
+    group = pair = np.arange(matrix.n_rows, dtype=np.int32)
     for _ in range(pairings):
-        links: Any = sparse.csr_array((strength, (rows, columns)))
-        indptr, indices = (each.astype(np.int32) for each in (links.indptr, links.indices))
-        pair = _pairs(indptr, indices, links.data.astype(float))
-        rows, columns, strength = pair.repeat(np.diff(indptr)), pair[indices], links.data
+        starts, columns, places = merged(rows, columns, pair, by_triangles=False)
+        rows = np.arange(len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
+        strength = np.bincount(places, strength)
+        pair = _pairs(starts, columns, strength)
         group = pair[group]
     return group
+
+
+@native
+def _strengths(matrix: Any, sizes: Any, first: int, last: int) -> Any:
+    """A link pulls against its row's diagonal. One of the same sign holds nothing together."""
+    (starts, columns, blocks), (equations, unknowns) = matrix, sizes
+    strengths, n = np.zeros(len(columns)), len(equations)
+    for i in range(n):
+        for line in i, n + i, 2 * n + i:
+            for entry in range(starts[line], starts[line + 1]):
+                for k in range(first, last):
+                    link = blocks[entry, k, k] * equations[i, k] / unknowns[columns[entry], k]
+                    strengths[entry] += link
+        sign = -np.sign(strengths[starts[n + i]])
+        for line in i, n + i, 2 * n + i:
+            for entry in range(starts[line], starts[line + 1]):
+                strengths[entry] *= sign
+    return strengths
 
 
 @native

@@ -1,6 +1,7 @@
 """Sparse matrices of small dense blocks, stored for sweeps up and down their rows."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,13 +10,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from jaxfv.solvers.linear.lanes import SPARE, plus_multiple, plus_product, put, row, zeros
+from jaxfv.solvers.linear.merging import Indices, merged
 from jaxfv.solvers.linear.operators import Operator, Vector
-from jaxfv.support.native import native, vectorised
+from jaxfv.support.native import native
 from jaxfv.support.threads import side_by_side, thread_count
 
 Numbers = NDArray[np.floating]
-Indices = NDArray[np.integer]
 
+PRECISION = np.float32  # it halves what a sweep reads, and GMRES makes up for the lost digits
 _SHARE = 10_000  # the fewest rows that a thread takes
 
 
@@ -43,19 +45,16 @@ class BlockMatrix(NamedTuple):
 
     @classmethod
     def summed(
-        cls, entries: Entries, group: Indices, weights: tuple[Numbers, Numbers], dtype: Any
+        cls, entries: Entries, group: Indices, weights: tuple[Numbers, Numbers]
     ) -> "BlockMatrix":
         """R A P, where R sums the rows of each group, and P copies its value to its columns.
 
         `weights` are the factors of R and of P, each of the shape of a vector.
         """
-        n, (rows, columns) = int(group.max()) + 1, (group[each] for each in entries[:2])
-        lines = rows + n * (1 + np.sign(columns - rows))
-        pattern: Any = sparse.csr_array((np.ones(len(rows), bool), (lines, columns)), (3 * n, n))
-        starts, indices = (each.astype(np.uint32) for each in (pattern.indptr, pattern.indices))
-        matrix = cls(starts, indices, zero_blocks(pattern.nnz, entries.blocks.shape[1], dtype))
-        fine = tuple(each.astype(np.int32, copy=False) for each in (*entries[:2], lines, columns))
-        _add_entries(fine, entries.blocks, weights, tuple(matrix))
+        rows, columns, blocks = entries
+        starts, indices, places = merged(rows, columns, group, by_triangles=True)
+        matrix = cls(starts, indices, zero_blocks(len(indices), blocks.shape[1]))
+        _add_entries(matrix.size, (rows, columns, places), blocks, weights, matrix.blocks)
         return matrix
 
     @property
@@ -74,6 +73,16 @@ class BlockMatrix(NamedTuple):
     def entries(self) -> Entries:
         rows = np.tile(np.arange(self.n_rows, dtype=np.int32), 3).repeat(np.diff(self.starts))
         return Entries(rows, self.columns.view(np.int32), self.blocks.mT)
+
+    @property
+    def mirrors(self) -> Indices:
+        """For the entry of each row i and column j, that of row j and column i."""
+        return _mirrors(self.starts, self.columns)
+
+    def transposed(self) -> "BlockMatrix":
+        blocks = zero_blocks(*self.blocks.shape[:2])
+        _transpose(self.size, self.mirrors, self.blocks, blocks)
+        return self._replace(blocks=blocks)
 
     def residual(self, b: Numbers, x: Numbers) -> Numbers:
         """b - A x."""
@@ -112,9 +121,9 @@ def _by_parts(loop: Callable[..., None], arguments: tuple[Any, ...], rows: int, 
         side_by_side(lambda span: loop(*arguments, *span), spans, work)
 
 
-def zero_blocks(count: int, size: int, dtype: Any) -> Numbers:
+def zero_blocks(count: int, size: int) -> Numbers:
     """As `lanes` may read them."""
-    return np.zeros(count * size**2 + SPARE, dtype)[:-SPARE].reshape(count, size, size)
+    return np.zeros(count * size**2 + SPARE, PRECISION)[:-SPARE].reshape(count, size, size)
 
 
 @native
@@ -128,7 +137,7 @@ def _residual(size: Any, matrix: Any, b: Any, x: Any, out: Any, first: int, last
         put(out, i, plus_multiple(row(size, b, i), -1, total))
 
 
-@vectorised
+@partial(native, reorder=True)
 def _multiply(
     size: Any, starts: Any, columns: Any, blocks: Any, x: Any, out: Any, first: int, last: int
 ) -> None:
@@ -149,12 +158,29 @@ def _multiply(
 
 
 @native
-def _add_entries(fine: Any, blocks: Any, weights: Any, matrix: Any) -> None:
-    (rows, columns, lines, targets), (left, right), (starts, indices, sums) = fine, weights, matrix
+def _add_entries(size: Any, fine: Any, blocks: Any, weights: Any, sums: Any) -> None:
+    (rows, columns, places), (left, right) = fine, weights
     for entry in range(len(rows)):
-        i, j, place = rows[entry], columns[entry], starts[lines[entry]]
-        while indices[place] != targets[entry]:
-            place += 1
-        for b in range(left.shape[1]):
-            for a in range(left.shape[1]):
+        i, j, place = np.uint32(rows[entry]), np.uint32(columns[entry]), places[entry]
+        for b in range(len(size)):
+            for a in range(len(size)):
                 sums[place, b, a] += left[i, a] * blocks[entry, a, b] * right[j, b]
+
+
+@native
+def _mirrors(starts: Any, columns: Any) -> Any:
+    n = len(starts) // 3
+    mirrors, upper = np.arange(len(columns), dtype=np.uint32), starts[2 * n :].copy()
+    for i in range(n):
+        for entry in range(starts[i], starts[i + 1]):
+            other = upper[columns[entry]]  # the rows of U are met in the order of their columns
+            mirrors[entry], mirrors[other], upper[columns[entry]] = other, entry, other + 1
+    return mirrors
+
+
+@native
+def _transpose(size: Any, mirrors: Any, blocks: Any, result: Any) -> None:
+    for entry in range(len(mirrors)):
+        for a in range(len(size)):
+            for b in range(len(size)):
+                result[entry, a, b] = blocks[mirrors[entry], b, a]

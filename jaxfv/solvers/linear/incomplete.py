@@ -48,7 +48,7 @@ class IncompleteLU:
 
     def _factorise(self, beta: float) -> None:
         matrix = self._matrix
-        self.inverses = zero_blocks(matrix.n_rows, len(matrix.size), matrix.blocks.dtype)
+        self.inverses = zero_blocks(matrix.n_rows, len(matrix.size))
         matrix.by_parts(_factorise, self.inverses, self._is_definite, beta)
 
     def _growth(self) -> float:
@@ -149,7 +149,7 @@ def _sweep(size: Any, matrix: Any, settings: Any, vectors: Any, first: int, last
         put(new, i, plus_multiple(row(size, x, i), 1, change))
     for i in range(last - 1, first - 1, -1):
         total = zero
-        for entry in range(upper[i], upper[i + 1]):
+        for entry in range(upper[i + 1] - 1, upper[i] - 1, -1):  # U is one stream, backwards
             if columns[entry] < last:
                 total = plus_product(total, blocks, entry, row(size, step, columns[entry]))
         change = plus_multiple(row(size, step, i), -1, plus_product(zero, inverses, i, total))

@@ -12,17 +12,19 @@ import numpy as np
 from scipy import sparse
 
 from jaxfv.solvers.linear.aggregation import aggregates
-from jaxfv.solvers.linear.blocks import BlockMatrix, Entries, Indices, Numbers
+from jaxfv.solvers.linear.blocks import PRECISION, BlockMatrix, Entries, Numbers
 from jaxfv.solvers.linear.graph import CellGraph
 from jaxfv.solvers.linear.incomplete import IncompleteLU
+from jaxfv.solvers.linear.merging import Indices
 from jaxfv.solvers.linear.operators import Vector
 from jaxfv.solvers.linear.sparse_lu import superlu
+from jaxfv.solvers.linear.viscosity import lessen_viscosity
 from jaxfv.support.native import native
 
 _COARSEST = 400  # cells that are solved for directly
 _PIVOTING = 1e-3  # there, a pivot is passed over if it is below this share of its column
-_SWEEPS = 3  # more save fewer products with the Jacobian than they cost
-_PRECISION = np.float32  # it halves what a sweep reads, and GMRES makes up for the lost digits
+_SWEEPS, _DEFINITE_SWEEPS = 3, 2  # more save fewer products with the matrix than they cost
+_STIFFNESS = 0.7  # the share of it that a definite matrix keeps, as with a flow's viscosity
 
 
 class Scaling(NamedTuple):
@@ -34,6 +36,8 @@ class Scaling(NamedTuple):
         guides: the unknowns whose links decide which cells are merged: a flow's pressure.
         local: how many of the unknowns, the last ones, are only smoothed. Those of a turbulence
             model span decades within an aggregate, where a constant correction does harm.
+        viscous: how many of the unknowns, the first ones, are a flow's velocity. Its pressure
+            comes next.
         is_definite: whether the matrix is symmetric and positive definite.
     """
 
@@ -41,6 +45,7 @@ class Scaling(NamedTuple):
     unknowns: Numbers
     guides: range
     local: int = 0
+    viscous: int = 0
     is_definite: bool = False
 
 
@@ -53,7 +58,8 @@ class Multigrid:
     def __init__(self, matrix: sparse.bsr_array, graph: CellGraph, scaling: Scaling) -> None:
         self._order, self._rank = graph.narrow_order, np.argsort(graph.narrow_order)
         entries = Entries(graph.rows, graph.pattern.indices, graph.blocks_of(matrix))
-        self._matrix, self._dimension = _renumbered(entries, self._rank), graph.dimension
+        one, self._dimension = np.ones(scaling.equations.shape), graph.dimension
+        self._matrix = BlockMatrix.summed(entries, self._rank, (one, one))
         equations, unknowns = (each[self._order] for each in scaling[:2])
         self._scaling = scaling._replace(equations=equations, unknowns=unknowns)
 
@@ -69,17 +75,17 @@ class Multigrid:
 
     @cached_property
     def _transposed_cycle(self) -> "Cycle":
-        (rows, columns, blocks), scaling = self._matrix.entries, self._scaling
-        matrix = _renumbered(Entries(columns, rows, blocks.mT), np.arange(len(self._order)))
+        scaling = self._scaling
         scaling = scaling._replace(equations=1 / scaling.unknowns, unknowns=1 / scaling.equations)
-        return Cycle(matrix, scaling, self._dimension)
+        return Cycle(self._matrix.transposed(), scaling, self._dimension)
 
     def _apply(self, cycle: "Cycle", right_side: Vector) -> Vector:
         size = float(max(right_side.max(), -right_side.min())) or 1.0
-        b = np.empty((len(self._order), len(right_side) // len(self._order)), _PRECISION)
+        b = np.empty((len(self._order), len(right_side) // len(self._order)), PRECISION)
         x = np.empty(b.shape)
         _permute(self._order, 1 / size, right_side.reshape(b.shape), b)
-        _permute(self._rank, size, cycle(b), x)
+        with np.errstate(all="ignore"):  # a wild step is dealt with where it is judged
+            _permute(self._rank, size, cycle(b), x)
         return x.ravel()
 
 
@@ -98,23 +104,23 @@ class Cycle:
     def __init__(self, matrix: BlockMatrix, scaling: Scaling, dimension: int) -> None:
         """An aggregate has about two cells along each of the mesh's dimensions."""
         self.levels, kept = list[_Level](), slice(matrix.blocks.shape[1] - scaling.local)
+        self._sweeps = _DEFINITE_SWEEPS if scaling.is_definite else _SWEEPS
         equations, unknowns = scaling.equations[:, kept], scaling.unknowns[:, kept]
         while matrix.n_rows > _COARSEST or not self.levels:
             rows, columns, blocks = matrix.entries
-            links = np.zeros(len(rows))
-            for k in scaling.guides:
-                links += blocks[:, k, k] * equations[:, k][rows] / unknowns[:, k][columns]
-            # A link pulls against its row's diagonal. One of the same sign holds nothing together.
-            strength = -links * np.sign(links[rows == columns])[rows]
-            group = aggregates(rows, columns, strength, pairings=dimension)
+            group = aggregates(matrix, (equations, unknowns), scaling.guides, pairings=dimension)
             sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
             coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
             weights = equations / coarse[0][group], coarse[1][group] / unknowns
             smoother = IncompleteLU(matrix, is_definite=scaling.is_definite)
-            narrow = (each.astype(_PRECISION) for each in weights)
+            narrow = (each.astype(PRECISION) for each in weights)
             self.levels.append(_Level(matrix, smoother, group, sums.shape[0], *narrow))
             entries, (equations, unknowns) = Entries(rows, columns, blocks[:, kept, kept]), coarse
-            matrix = BlockMatrix.summed(entries, group, weights, _PRECISION)
+            matrix = BlockMatrix.summed(entries, group, weights)
+            if scaling.is_definite:
+                matrix.blocks[:] *= _STIFFNESS
+            elif scaling.viscous:
+                lessen_viscosity(matrix, coarse, scaling.viscous)
         self._direct = _factorised(matrix)
 
     @property
@@ -123,7 +129,7 @@ class Cycle:
         total = 0
         for depth, level in enumerate(self.levels):
             matrix, pivots = level.matrix.nbytes, level.smoother.inverses.nbytes
-            visit = _SWEEPS * (matrix + 2 * pivots) + (matrix - pivots) // 2
+            visit = self._sweeps * (matrix + 2 * pivots) + (matrix - pivots) // 2
             total += 2**depth * visit + 2**depth // 2 * matrix
         return total
 
@@ -140,12 +146,7 @@ class Cycle:
             )
         x = np.zeros_like(b)
         _prolong(level.group, level.prolongation, correction, x)
-        return level.smoother.smoothed(b, x, _SWEEPS)
-
-
-def _renumbered(entries: Entries, numbers: Indices) -> BlockMatrix:
-    one = np.ones((len(numbers), entries.blocks.shape[1]))
-    return BlockMatrix.summed(entries, numbers, (one, one), _PRECISION)
+        return level.smoother.smoothed(b, x, self._sweeps)
 
 
 def _factorised(matrix: BlockMatrix) -> Any:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 from jaxfv.support.stages.graph import Graph, Kind, Node, Place, Term, terms_of
 from jaxfv.support.stages.linear import LinearPart, values_of
@@ -62,7 +63,9 @@ class Products:
         tables = defaultdict[Hashable, list[Node]](list)
         for stored, stages in readers.items():
             if stored.op is not Kind.CONSTANT:
-                tables[stored.rows, frozenset(stages if stored.rows > _CACHED else ())].append(stored)
+                tables[stored.rows, frozenset(stages if stored.rows > _CACHED else ())].append(
+                    stored
+                )
         return list(tables.values())
 
     def _operands(self, node: Node) -> list[Node]:
