@@ -320,7 +320,7 @@ def on_geometry(
         density = geometry.next_to_boundary(levels.density)
         place = centre[openings], height[openings], density[openings]
         column = column.at[openings].set(
-            hydrostatics.discrete_column(*place, fluid, surface, gravity)
+            hydrostatics.discrete_column(*place, fluid, surface, gravity), unique_indices=True
         )
 
     over_cells = partial(reconstruction, geometry)

@@ -77,4 +77,4 @@ def discrete_column(
     above_density = surface.above.density
     blended = share * fluid.density + (1 - share) * above_density
     head = (fluid.density - above_density) * departure + (blended - density[order]) * z
-    return -(gravity @ up) * jnp.zeros_like(z).at[order].set(head)
+    return -(gravity @ up) * jnp.zeros_like(z).at[order].set(head, unique_indices=True)

@@ -56,7 +56,7 @@ def span_of(points: Array, rim: Array, near: Array | int = 0, in_planes: bool = 
     The anchor is on the rim, or without one the point `near`. Only a rim that is `in_planes` of
     symmetry is ever called edge-on.
     """
-    anchor = jax.lax.stop_gradient(points[rim[0, 0] if rim.size else near])
+    anchor = jax.lax.stop_gradient(points[rim[0, :1] if rim.size else jnp.array([near])][0])
     start, end = (points[each] - anchor[None] for each in rim)
     if points.shape[1] == 2:
         area_vector = jnp.vstack([end, -start])[:, ::-1] * jnp.array([[1, -1]])

@@ -16,7 +16,7 @@ from jaxfv.equations.state import State
 from jaxfv.equations.transport import diffusive_flux
 from jaxfv.mesh.rim import Span
 from jaxfv.support.stages import remembered, staged
-from jaxfv.tensors import cross, times
+from jaxfv.tensors import cross, dot, times
 
 
 class BoundaryValues(eqx.Module):
@@ -136,7 +136,7 @@ def force(values: GaugeValues, model: Discretisation, span: Span) -> Array:
     faces, gravity, density = values.faces, model.gravity, values.density[0]
     anchor = span.anchor - model.levels.origin
     column = -density * potential(anchor, model.free_surface, gravity)
-    volume = jnp.vdot(faces.position - anchor[None], faces.area_vector) / len(gravity)
+    volume = dot(faces.position - anchor[None], faces.area_vector).sum() / len(gravity)
     at_rest = column * span.area_vector + density * (volume * gravity + span.first_moment @ gravity)
     uniform = model.levels.uniform * span.aligned().area_vector
     other_fluid = ((density - values.density) * values.potential) @ faces.area_vector
