@@ -24,7 +24,7 @@ from jaxfv.support.native import native
 _COARSEST = 400  # cells that are solved for directly
 _PIVOTING = 1e-3  # there, a pivot is passed over if it is below this share of its column
 _SWEEPS, _DEFINITE_SWEEPS = 3, 2  # more save fewer products with the matrix than they cost
-_STIFFNESS = 0.7  # the share of it that a definite matrix keeps, as with a flow's viscosity
+_STIFFNESS = 0.7  # the share of a definite matrix that each level keeps, as of a flow's viscosity
 
 
 class Scaling(NamedTuple):
@@ -36,8 +36,7 @@ class Scaling(NamedTuple):
         guides: the unknowns whose links decide which cells are merged: a flow's pressure.
         local: how many of the unknowns, the last ones, are only smoothed. Those of a turbulence
             model span decades within an aggregate, where a constant correction does harm.
-        viscous: how many of the unknowns, the first ones, are a flow's velocity. Its pressure
-            comes next.
+        viscous: how many of the unknowns, the first ones, are a flow's velocity.
         is_definite: whether the matrix is symmetric and positive definite.
     """
 

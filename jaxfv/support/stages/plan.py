@@ -19,7 +19,7 @@ from jaxfv.support.threads import side_by_side, thread_count
 Words = NDArray[np.float64]
 
 _SHARED = 10_000_000  # instructions times rows, from which a stage is split between threads
-_COMPILED = 2_000_000  # likewise, from which a hundred runs save more than LLVM takes
+_COMPILED = 200_000  # likewise, from which a solve's runs save more than LLVM takes
 _START: dict[Any, float] = {
     Kind.SUM: 0.0,
     Kind.LARGEST: -np.inf,
