@@ -3,20 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import cumulative_trapezoid
 from scipy.sparse.linalg import spsolve
 
+from jaxfv.cases.spacing import COUNT_TOLERANCE, divided
 from jaxfv.mesh import Mesh
 from jaxfv.mesh.mesh import grid_cells
 from jaxfv.support.arrays import Floats, Indices, Mask
 from jaxfv.support.errors import InputError
-
-_SAMPLES = 2001  # points at which a spacing is integrated between two knots
-_COUNT_TOLERANCE = 0.1  # the largest relative deviation from the requested number of cells
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Axis:
             if (start, end) == gap:
                 lines.append(np.linspace(start, end, across_gap + 1)[1:])
             else:
-                lines.append(_divide(start, end, positions, size * sizes)[1:])
+                lines.append(divided(start, end, positions, size * sizes)[1:])
         return self._alternated(np.concatenate(lines))
 
     def _alternated(self, lines: Floats) -> Floats:
@@ -87,7 +83,7 @@ class RingLayout:
         # Between two whole numbers of cells per side, a fraction refines the outer grid alone.
         trials = np.linspace(max(per_side - 2, 4), per_side + 1, 31)
         best = min(trials, key=lambda trial: abs(self._count(trial) - cells))
-        if abs(self._count(best) / cells - 1) > _COUNT_TOLERANCE:
+        if abs(self._count(best) / cells - 1) > COUNT_TOLERANCE:
             raise InputError(
                 f"This mesh cannot be made with {cells} cells; its coarsest has {self._count(4)}."
             )
@@ -102,7 +98,7 @@ class RingLayout:
         )
         # In the coordinates (log r, angle), the outermost ring's cells are squares like the grid's.
         depth, angle = np.log(1.2 * self.half_width / self.radius), np.pi / 2 / resolution
-        rings = _divide(0, depth, [0, depth], [angle * self.wall_aspect, angle])
+        rings = divided(0, depth, [0, depth], [angle * self.wall_aspect, angle])
         return x, y, rings
 
     def _count(self, resolution: float) -> int:
@@ -147,13 +143,6 @@ class RingLayout:
             for name, line in {**sides, self.body: rings[0]}.items()
         }
         return Mesh.from_cells(points[used], cells.reshape(-1, 4), patches)
-
-
-def _divide(start: float, end: float, positions: Any, sizes: Any) -> Floats:
-    """Points from `start` to `end` whose spacing follows the `sizes` at the `positions`."""
-    x = np.linspace(start, end, _SAMPLES)
-    count = cumulative_trapezoid(1 / np.interp(x, positions, sizes), x, initial=0)
-    return np.interp(np.linspace(0, count[-1], max(1, round(count[-1])) + 1), count, x)
 
 
 def _relax(points: Floats, cells: Indices, aspect: Floats, fixed: Mask) -> Floats:

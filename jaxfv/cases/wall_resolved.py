@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxfv.cases.spacing import growing
 from jaxfv.mesh import Mesh
 from jaxfv.mesh.mesh import grid_cells
 from jaxfv.support.arrays import Floats
@@ -53,7 +54,7 @@ def naca0012(cells: int) -> Mesh:
     thickness = _NACA0012 @ root[None] ** np.array([[1], [2], [4], [6], [8]])
     wall = np.sqrt(root**2 - focus + 1j * np.append(thickness[:-1], 0))
     end, last = wall[-1].real, np.diff(wall.real)[-1]
-    wake = end + _growing(np.sqrt(_FAR) - end, last, behind)
+    wake = end + growing(np.sqrt(_FAR) - end, last, behind)
     line = np.append(wall, wake)
 
     # The columns become uniform far from the wall. The rows do so downstream, because the wake
@@ -109,12 +110,3 @@ def _graded(
         return even * np.expm1(share * np.log1p(length / even))
 
     return np.append(place(_spaced(count, lambda share: density(place(share))))[:-1], length)
-
-
-def _growing(length: float, first: float, count: int) -> Floats:
-    """The far ends of cells that grow geometrically from about `first` to fill a length."""
-    ratio = 2.0
-    for _ in range(100):
-        ratio = (1 + length * (ratio - 1) / first) ** (1 / count)
-    ends = np.cumsum(ratio ** np.arange(count))
-    return length * ends / ends[-1]

@@ -14,6 +14,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxfv.equations import driving, hydrostatics
+from jaxfv.equations.damping import DampingZone
 from jaxfv.equations.levels import Levels, centred, mid_range
 from jaxfv.equations.state import Layout
 from jaxfv.equations.transport import Transport
@@ -60,6 +61,7 @@ class Discretisation(eqx.Module):
         wall_distance: None if neither a turbulence model nor a source needs it.
         drift: for a turbulent or periodic flow, an estimate of the velocity that its forces drive.
             It is zero if a boundary prescribes a velocity.
+        damping: the free surface's damping zone, if it has one.
     """
 
     geometry: Geometry
@@ -85,6 +87,7 @@ class Discretisation(eqx.Module):
     wall_distance: Float[Array, " cells"] | None = None
     closure_reconstruction: Reconstruction | None = None
     drift: Float[Array, " dim"] | None = None
+    damping: DampingZone | None = None
 
     @property
     def closure(self) -> TransportModel:
@@ -355,7 +358,7 @@ def on_geometry(
 
     length = jnp.sum(geometry.volume) ** (1 / len(gravity))
     flux = conditions.permeable * dot(conditions.velocity, normal) * area
-    return Discretisation(
+    model = Discretisation(
         geometry=geometry,
         levels=levels,
         fluid=fluid,
@@ -376,6 +379,10 @@ def on_geometry(
         length=length,
         closed=closed,
     )
+    if surface is None or surface.damping is None:
+        return model
+    zone = DampingZone.before_outlet(model.placed, conditions, up, surface.damping, model.speed)
+    return replace(model, damping=zone)
 
 
 def _typical_speed(

@@ -155,10 +155,14 @@ def momentum_source(model: Discretisation, cells: Local) -> Float[Array, "places
 
 
 def user_source(model: Discretisation, cells: Local) -> Float[Array, "places dim"]:
-    """The user's momentum source, a force per volume."""
+    """The user's momentum source, a force per volume, with that of a damping zone."""
     if callable(model.source):
-        return pointwise(model.source, cells, (model.dimension,), "The source")
-    return jnp.broadcast_to(0.0 if model.source is None else model.source, cells.velocity.shape)
+        own = pointwise(model.source, cells, (model.dimension,), "The source")
+    else:
+        own = jnp.broadcast_to(0.0 if model.source is None else model.source, cells.velocity.shape)
+    if model.damping is None:
+        return own
+    return own + model.damping.force(cells.position, cells.velocity, cells.density)
 
 
 def production_multiplier(model: Discretisation, cells: Local) -> Multiplier:

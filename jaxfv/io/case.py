@@ -12,10 +12,10 @@ from typing import Any, Generic
 import numpy as np
 
 from jaxfv import cases
-from jaxfv.cases.generators import GENERATORS
 from jaxfv.io import schema
 from jaxfv.io.expressions import Expression, flow_names, position_names
 from jaxfv.io.files import DECIMAL_POINT, FilePath, comma_hint, read_text
+from jaxfv.io.generated import generated
 from jaxfv.io.meshes.reading import MeshFile, log_notes, open_mesh
 from jaxfv.io.saved_flow import load_initial
 from jaxfv.mesh import Mesh, Topology
@@ -152,16 +152,11 @@ class CaseFile(Generic[schema.Tables]):
         return open_mesh(path, facets=facets or None, scale=table.scale, preferred=named)
 
     def _generated(self, cells: int | None) -> MeshFile:
-        table = self.tables.mesh
-        name, count = str(table.generator), cells or table.cells or 0
-        if name not in GENERATORS:
-            raise InputError(f"unknown generator {name!r}. {choices(name, GENERATORS)}")
+        count = cells or self.tables.mesh.cells or 0
         unknowns = 3 + (self.tables.free_surface is not None) + len(self.tables.scalar)
         unknowns += len(_MODELS[t.model].unknowns) if (t := self.tables.turbulence) else 0
         memory.require_for_solve(count, 2, unknowns, factorised=True)  # 3D takes more
-        mesh = GENERATORS[name](int(count))
-        mesh = mesh.with_points(table.scale * np.asarray(mesh.points))
-        return MeshFile(mesh, "generated")
+        return MeshFile(generated(self.tables, int(count), self._resolve), "generated")
 
     def _resolve(self, name: str) -> Path:
         """Resolve a path that is given relative to the case file."""
@@ -181,7 +176,8 @@ class CaseFile(Generic[schema.Tables]):
     def _free_surface(self) -> FreeSurface | None:
         if (table := self.tables.free_surface) is None:
             return None
-        return FreeSurface(Fluid(**dict(table.above)), table.level, frozen=table.frozen)
+        above = Fluid(**dict(table.above))
+        return FreeSurface(above, table.level, frozen=table.frozen, damping=table.damping)
 
     def _turbulence(self, variables: tuple[str, ...]) -> Turbulence | None:
         if (table := self.tables.turbulence) is None:

@@ -19,6 +19,12 @@ from jaxfv.support.errors import InputError
 
 FORMAT = 1  # the newest version of the case file's format
 
+# The generators that fit their mesh to the case's stream, with the keys that they need and allow.
+FITTED: dict[str, tuple[set[str], set[str]]] = {
+    "hydrofoil": ({"section"}, {"angle", "depth", "floor", "y_plus"}),
+    "wigley-hull": (set(), {"y_plus"}),
+}
+
 
 def _readable(version: int) -> int:
     if version > FORMAT:
@@ -28,12 +34,22 @@ def _readable(version: int) -> int:
     return version
 
 
+def _section(value: Any) -> Any:
+    """A file's name or a NACA number. TOML allows no leading zeros in a bare number."""
+    return f"{value:04}" if type(value) is int else value
+
+
 class MeshTable(Table):
     file: str | None = None
     facets: str | None = None
     generator: Annotated[str, Word] | None = None
     cells: Whole | None = None
     scale: Positive = 1.0
+    section: Annotated[str, BeforeValidator(_section)] | None = None
+    angle: Number = 0.0
+    depth: Positive | None = None
+    floor: Positive | None = None
+    y_plus: Positive | None = None
 
     @model_validator(mode="after")
     def _keys(self) -> Self:
@@ -41,7 +57,8 @@ class MeshTable(Table):
             return self._keys_for("file", set(), {"facets", "scale"})
         if self.generator is None:
             raise ValueError("it needs a 'file', or a 'generator' and 'cells'.")
-        return self._keys_for("generator", {"cells"}, {"scale"})
+        needed, allowed = FITTED.get(self.generator, (set(), set()))
+        return self._keys_for("generator", {"cells", *needed}, {"scale", *allowed})
 
 
 class FluidTable(Table):
@@ -53,6 +70,7 @@ class FreeSurfaceTable(Table):
     above: FluidTable
     level: Number
     frozen: bool = False
+    damping: Positive | None = None
 
 
 class ForcesTable(Table):

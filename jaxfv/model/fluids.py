@@ -61,25 +61,39 @@ class FreeSurface(eqx.Module):
             lie within the mesh. It sets the volume fraction of the inflow, and the hydrostatic
             pressure on outlets and far fields.
         frozen: if true, the volume fraction is not transported, and keeps its undisturbed values.
+        damping: the length of a damping zone in front of the outlet, measured along the inflow.
+            There a force against the vertical velocity absorbs the waves. Make it two wavelengths,
+            4 pi U^2 / g, and keep the body well upstream of it. None means no such zone.
 
     Raises:
-        InputError: if `above` is not a `Fluid`, or `level` is not one finite number.
+        InputError: if `above` is not a `Fluid`, `level` is not one finite number, or `damping` is
+            not one positive number.
     """
 
     above: Fluid
     level: Array
     frozen: bool = eqx.field(static=True)
+    damping: Array | None
 
-    def __init__(self, above: Fluid, level: float | Array, *, frozen: bool = False) -> None:
+    def __init__(
+        self,
+        above: Fluid,
+        level: float | Array,
+        *,
+        frozen: bool = False,
+        damping: float | Array | None = None,
+    ) -> None:
         if not isinstance(above, Fluid):
             raise InputError(f"The fluid above the surface must be a Fluid, not {above!r}.")
         self.above = above
         self.level = scalar(level, "The free surface's level")
         self.frozen = frozen
+        self.damping = None if damping is None else positive(damping, "The damping zone's length")
 
     def __repr__(self) -> str:
         frozen = ", frozen=True" if self.frozen else ""
-        return f"FreeSurface(above={self.above!r}, level={self.level}{frozen})"
+        damping = "" if self.damping is None else f", damping={self.damping}"
+        return f"FreeSurface(above={self.above!r}, level={self.level}{frozen}{damping})"
 
 
 def blend(concentration: Array) -> Array:
