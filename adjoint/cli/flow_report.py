@@ -8,12 +8,12 @@ import numpy as np
 
 import jaxfv
 from adjoint import Case
-from adjoint.cli import pictures
+from adjoint.cli import pictures, ship_pictures
 from adjoint.cli.job import Job
 from adjoint.cli.output import Output, status
+from adjoint.cli.ship_report import report_resistance, report_waves
 from adjoint.objectives import objective_value
-from jaxfv.io import write_csv
-from jaxfv.results import MAX_Y_PLUS, BoundaryValues, surface_points
+from jaxfv.results import MAX_Y_PLUS, BoundaryValues
 from jaxfv.support import place, within
 
 
@@ -57,9 +57,14 @@ def report_flow(flow: jaxfv.Flow, case: Case, folder: Path, output: Output) -> N
             name: {patch: float(each.scalar_fluxes[name].sum()) for patch, each in patches.items()}
             for name in problem.scalars
         }
-    pictures.flow_picture(output.file(folder / "flow.png"), flow, case.design)
+    if (hull := ship_pictures.hull_of(flow)) is not None:
+        ship_pictures.hull_picture(output.file(folder / "flow.png"), flow, hull)
+    else:
+        pictures.flow_picture(output.file(folder / "flow.png"), flow, case.design)
     if problem.free_surface is not None:
-        _report_surface(flow, patches, folder, output)
+        _report_water(flow, patches, output)
+        report_resistance(flow, walls, case.design, folder, output)
+        report_waves(flow, walls, folder, output)
     if objective is not None:
         output.lines.append(("objective", f"{objective:.8g}"))
 
@@ -74,25 +79,18 @@ def _by_patch(flow: jaxfv.Flow) -> dict[str, BoundaryValues]:
 def _report_y_plus(flow: jaxfv.Flow, walls: dict[str, BoundaryValues], output: Output) -> None:
     output.data["y_plus"] = {}
     for name, faces in walls.items():
-        values = np.asarray(flow.y_plus(name))
-        low, mean, high = values.min(), np.average(values, weights=faces.area), values.max()
+        is_wet = faces.concentration >= 0.5
+        part = "wetted " if is_wet.any() and not is_wet.all() else ""
+        kept = is_wet if part else slice(None)
+        values, area = np.asarray(flow.y_plus(name))[kept], np.asarray(faces.area)[kept]
+        low, mean, high = values.min(), np.average(values, weights=area), values.max()
         output.data["y_plus"][name] = {"min": float(low), "mean": float(mean), "max": float(high)}
         remark = f", above the wall function's limit of {MAX_Y_PLUS:g}" * bool(high > MAX_Y_PLUS)
-        output.lines.append((f"y+ on {name}", f"mean {mean:.3g}, {low:.3g} to {high:.3g}{remark}"))
+        text = f"mean {mean:.3g}, {low:.3g} to {high:.3g}{remark}"
+        output.lines.append((f"y+ on {part}{name}", text))
 
 
-def _report_surface(
-    flow: jaxfv.Flow, faces: dict[str, BoundaryValues], folder: Path, output: Output
-) -> None:
+def _report_water(flow: jaxfv.Flow, faces: dict[str, BoundaryValues], output: Output) -> None:
     output.data["water_fluxes"] = {n: float(f.flux @ f.concentration) for n, f in faces.items()}
     low, high = float(flow.concentration.min()), float(flow.concentration.max())
     output.data["concentration"] = {"min": low, "max": high}
-    points, elevation = surface_points(flow.problem, flow.state)
-    columns = dict(zip("xyz", points.T, strict=False)) | {"elevation": elevation}
-    write_csv(output.file(folder / "surface.csv"), columns)
-    if flow.mesh.dimension == 2:
-        pictures.waves_picture(output.file(folder / "waves.png"), flow)
-    if elevation.size:
-        x, depth = float(points[np.argmin(elevation), 0]), float(elevation.min())
-        output.data["trough"] = {"x": x, "elevation": depth}
-        output.lines.append(("deepest trough", f"{depth:.4g} at x = {x:.4g}"))

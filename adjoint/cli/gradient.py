@@ -61,8 +61,7 @@ def _write(result: Adjoint, folder: Path, output: Output) -> None:
     result.write_vtu(folder / "fields.vtu")  # listed already, with the flow's files
     result.write_wall_vtu(output.file(folder / "sensitivity.vtu"))
     result.write_csv(output.file(folder / "sensitivity.csv"))
-    if result.flow.mesh.dimension == 2:
-        pictures.sensitivity_picture(output.file(folder / "sensitivity.png"), result)
+    pictures.sensitivity_picture(output.file(folder / "sensitivity.png"), result)
 
 
 def _summarise(result: Adjoint, method: GradientMethod, output: Output) -> None:

@@ -11,15 +11,17 @@ _WALL_SHARE = 0.9  # the fraction of a wall's area whose values a picture must r
 _NARROW = 10.0  # a peak is narrow if it is over this many times as high as all of those values
 
 
-def scale_limit(values: Floats, extents: Floats, share: float = _WALL_SHARE) -> float:
+def scale_limit(
+    values: Floats, extents: Floats, share: float = _WALL_SHARE, narrow: float = _NARROW
+) -> float:
     """The largest magnitude that a linear scale should show.
 
-    That is the maximum, unless it is a narrow peak. Then it is the quantile `share` of the
-    magnitudes, weighted by the areas or volumes `extents`.
+    That is the maximum, unless it is a peak of over `narrow` times the quantile `share` of the
+    magnitudes, weighted by the areas or volumes `extents`. Then it is that quantile.
     """
     sizes = np.abs(values)
     most = np.quantile(sizes, share, weights=extents, method="inverted_cdf")
-    return float(most if 0 < _NARROW * most < sizes.max() else sizes.max())
+    return float(most if 0 < narrow * most < sizes.max() else sizes.max())
 
 
 def sensitivity_axis(ax: Axes, wall: WallSensitivity) -> None:

@@ -1,40 +1,56 @@
-"""Pictures of a 2D wall sensitivity."""
+"""Pictures of a wall sensitivity."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm
 
-from adjoint.plot.peaks import scale_limit, sensitivity_axis
+from adjoint.plot.peaks import LABEL, scale_limit, sensitivity_axis
 from adjoint.result import Adjoint
 from jaxfv import InputError
-from jaxfv.plot import as_polyline, axes_or_new, plane, require, require_2d
+from jaxfv.plot import WallViews, as_polyline, axes_or_new, plane, require
 from jaxfv.support import Floats, Indices
 
 _UPRIGHT = 0.5  # a wall whose width is below this fraction of its height is drawn against y
 _SIDES = [("up", "down"), ("right", "left")]
 _ARROWS = 64  # the most that are drawn, so that they do not overlap
 _LONGEST = 0.25  # the longest arrow, as a fraction of the wall's extent
+_COVERED = 0.97  # the fraction of a 3D wall's wetted area that the colours must span
+_PEAK = 1.5  # they span all of it, unless the rest is this many times as high
 
 
-def sensitivity(result: Adjoint, ax: Axes | None = None) -> Axes:
-    """Plot a 2D wall sensitivity against x, with a curve for each side of the wall.
+def sensitivity(result: Adjoint, ax: Axes | None = None, *, view: str | None = None) -> Axes:
+    """Plot a wall sensitivity: in 2D as a curve for each side of the wall, and in 3D as colours.
 
-    The values are per unit area, for a displacement into the fluid. A wall that is more than twice
-    as high as it is wide is plotted against y. If there is a narrow peak, as at a leading edge, the
-    outer part of the sensitivity's axis is logarithmic.
+    The values are per unit area, for a displacement into the fluid.
+
+    In 2D they are plotted against x, or against y if the wall is more than twice as high as it is
+    wide. If there is a narrow peak, as at a leading edge, the outer part of the sensitivity's axis
+    is logarithmic.
+
+    In 3D they are painted on an orthographic view of the faces whose wetted side is turned to the
+    viewer, so a duct is cut open. The colours are symmetric about zero, and clip narrow peaks. A
+    hull has its calm waterline and its wave profile, and is stretched in height if it is slender.
 
     Args:
         result: an `Adjoint`, from `adjoint.discrete` or `adjoint.continuous`.
         ax: the Matplotlib axes to draw on. By default, those of a new figure.
+        view: in 3D, the side on which the viewer stands: "+x", "-x", "+y", "-y", "+z" or "-z". By
+            default a hull is seen from abeam, and another wall from where most of it shows.
 
     Returns:
         The axes.
 
     Raises:
-        InputError: if the mesh is 3D, or the adjoint has no design wall.
+        InputError: if the adjoint has no design wall, or the view is invalid, shows no face or is
+            given in 2D.
     """
     _require_wall(result)
+    if result.flow.mesh.dimension == 3:
+        views = WallViews.of(result.flow, result.sensitivity.patches)
+        return paint(result, views, axes_or_new(ax), views.best()[0] if view is None else view)
+    if view is not None:
+        raise InputError("Only a 3D wall has views. Leave `view` out.")
     ax, wall = axes_or_new(ax), result.sensitivity
     start, end = _edges(result).T
     following = dict(zip(start.tolist(), range(len(start)), strict=True))
@@ -51,6 +67,15 @@ def sensitivity(result: Adjoint, ax: Axes | None = None) -> Axes:
     sensitivity_axis(ax, wall)
     ax.legend(fontsize="small")
     return ax
+
+
+def paint(result: Adjoint, views: WallViews, ax: Axes, view: str) -> Axes:
+    """One view of a 3D sensitivity. All views of a result have the same colours."""
+    wall, weights = result.sensitivity, result.sensitivity.area
+    if views.profile is not None:  # a hull's dry part has next to no sensitivity
+        weights = weights * np.clip(result.flow.boundary(*wall.patches).concentration, 1e-9, 1)
+    highest = scale_limit(wall.values, weights, _COVERED, _PEAK) or 1.0
+    return views.draw(ax, view, wall.values, LABEL.replace(" ", "\n", 1), (-highest, highest))
 
 
 def sensitivity_arrows(result: Adjoint, ax: Axes | None = None) -> Axes:
@@ -98,7 +123,6 @@ def sensitivity_arrows(result: Adjoint, ax: Axes | None = None) -> Axes:
 
 def _require_wall(result: Adjoint) -> None:
     require(result, Adjoint)
-    require_2d(result.flow.mesh)
     if not result.sensitivity.patches:
         raise InputError("This adjoint has no design wall. Name its patches as `design`.")
 

@@ -26,6 +26,7 @@ from jaxfv.io.tables import (
     number_of,
     whole_of,
 )
+from jaxfv.io.vtu import write_surface
 
 __all__ = [
     "CaseFile",
@@ -51,4 +52,5 @@ __all__ = [
     "whole_of",
     "write_archive",
     "write_csv",
+    "write_surface",
 ]

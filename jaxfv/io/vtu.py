@@ -15,6 +15,8 @@ from jaxfv.mesh import Mesh
 from jaxfv.mesh.outlines import cell_faces, cell_points, polygons, solids
 from jaxfv.mesh.ragged import Ragged
 from jaxfv.results.flow import Flow, by_name
+from jaxfv.results.frame import frame_of
+from jaxfv.results.sheet import sheet_of
 from jaxfv.support.arrays import Floats
 from jaxfv.support.errors import InputError
 from jaxfv.support.threads import in_parallel
@@ -78,6 +80,13 @@ def write_cells(path: FilePath, mesh: Mesh, fields: Fields) -> None:
     _write(path, np.asarray(mesh.points), cells, fields)
 
 
+def write_surface(path: FilePath, flow: Flow) -> None:
+    """Write the free surface of a 3D flow as triangles, with the "elevation" at their corners."""
+    sheet = sheet_of(flow.problem, flow.state)
+    elevation = {"elevation": frame_of(flow.problem).height(sheet.position)}
+    _write(path, sheet.position, _flat(Ragged.of(sheet.triangles, "triangles")), {}, elevation)
+
+
 def _boundary_data(flow: Flow, patches: list[str]) -> dict[str, ArrayLike]:
     values, counts = flow.boundary(*patches), flow.mesh.patches
     data: dict[str, ArrayLike] = {
@@ -91,7 +100,13 @@ def _boundary_data(flow: Flow, patches: list[str]) -> dict[str, ArrayLike]:
     return data | values.scalars
 
 
-def _write(path: FilePath, points: Floats, cells: dict[str, NDArray], fields: Fields) -> None:
+def _write(
+    path: FilePath,
+    points: Floats,
+    cells: dict[str, NDArray],
+    fields: Fields,
+    on_points: dict[str, Floats] | None = None,
+) -> None:
     count = len(cells["types"])
     root = ElementTree.Element(
         "VTKFile",
@@ -112,6 +127,8 @@ def _write(path: FilePath, points: Floats, cells: dict[str, NDArray], fields: Fi
         "Cells": cells,
         "CellData": {name: _cell_values(name, values, count) for name, values in fields.items()},
     }
+    if on_points:
+        sections["PointData"] = on_points
     named = [pair for arrays in sections.values() for pair in arrays.items()]
     size = sum(values.size for _, values in named)
     packed = iter(in_parallel(lambda pair: _data_array(*pair), named, size))

@@ -15,10 +15,11 @@ from jaxfv.plot.axes import (  # noqa: F401
     require_2d,
 )
 from jaxfv.plot.convergence_history import convergence
-from jaxfv.plot.fields import field, section
+from jaxfv.plot.fields import draw_slice, field, section  # noqa: F401
 from jaxfv.plot.grid import mesh, outlines, patches
 from jaxfv.plot.streams import streamlines
 from jaxfv.plot.surface import free_surface, waves
+from jaxfv.plot.wall_views import WallViews  # noqa: F401
 
 __all__ = [
     "convergence",

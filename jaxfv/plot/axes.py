@@ -59,6 +59,20 @@ def as_polyline(segments: Floats) -> Floats:
     return np.pad(segments, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
 
 
+def enclosed(segments: Floats, x: Floats, y: Floats) -> Mask:
+    """Which points of a grid, whose rows each have one y, lie within closed lines.
+
+    It casts rays (the even-odd rule). `segments` has the shape (segments, 2, 2).
+    """
+    (start, end), inside = segments.swapaxes(0, 1), np.empty(x.shape, bool)
+    for row, level in enumerate(y[:, 0]):
+        cut = (start[:, 1] > level) != (end[:, 1] > level)
+        a, b = start[cut], end[cut]
+        crossings = a[:, 0] + (level - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])
+        inside[row] = np.searchsorted(np.sort(crossings), x[row]) % 2 == 1
+    return inside
+
+
 def ranges(given: object, what: str, form: str) -> list[float]:
     """Check for finite numbers, one for each word of `form`, in pairs of minimum and maximum."""
     numbers = np.asarray(real(given, what))

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import Collection, PathCollection
 from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
@@ -75,7 +75,7 @@ def field(
     """
     require_2d(mesh)
     colours, ax = _per_cell(mesh, values), plane(ax, mesh)
-    corners = _padded(polygons(mesh.topology), np.asarray(mesh.points))
+    corners = padded(polygons(mesh.topology), np.asarray(mesh.points))
     return _fill(ax, corners, colours, label, window, limits)
 
 
@@ -124,8 +124,24 @@ def section(
     if len(given) > 1:
         raise InputError("Give only one of x, y and z: the plane's constant coordinate.")
     [(axis, level)] = given or [(2, (low[2] + high[2]) / 2)]
-    names = list("xyz")
-    name, level = names.pop(axis), float(scalar(level, "The section's position"))
+    right, top = (each for each in range(3) if each != axis)
+    level = float(scalar(level, "The section's position"))
+    return draw_slice(mesh, colours, ax, (right, top), level, label, window, limits)
+
+
+def draw_slice(
+    mesh: Mesh,
+    values: ArrayLike,
+    ax: Axes | None,
+    axes: tuple[int, int],
+    level: float,
+    label: str = "",
+    window: Window | None = None,
+    limits: Limits | None = None,
+) -> Axes:
+    """A `section` with these horizontal and vertical `axes`, at a `level` on the third."""
+    colours, points, axis = _per_cell(mesh, values), np.asarray(mesh.points), 3 - sum(axes)
+    low, high, name = points.min(axis=0), points.max(axis=0), "xyz"[axis]
     inside = np.clip(level, low[axis], high[axis])
     is_near = abs(inside - level) <= _TOUCHING * (high[axis] - low[axis])
     cells, shapes, corners = cut(mesh.topology, points, axis, inside if is_near else level)
@@ -135,8 +151,10 @@ def section(
             f"which extends from {low[axis]:g} to {high[axis]:g}."
         )
     ax = axes_or_new(ax)
-    ax.set(xlabel=names[0], ylabel=names[1], aspect="equal", title=f"{name} = {level:g}")
-    return _fill(ax, _padded(shapes, corners), colours[cells], label, window, limits)
+    ax.set(xlabel="xyz"[axes[0]], ylabel="xyz"[axes[1]], aspect="equal")
+    ax.set_title(f"{name} = {level:g}")
+    corners = corners if axes[0] < axes[1] else corners[:, ::-1]
+    return _fill(ax, padded(shapes, corners), colours[cells], label, window, limits)
 
 
 def _per_cell(mesh: Mesh, values: ArrayLike) -> Floats:
@@ -148,8 +166,8 @@ def _per_cell(mesh: Mesh, values: ArrayLike) -> Floats:
     return values if values.ndim == 1 else np.linalg.norm(values, axis=1)
 
 
-def _padded(shapes: Ragged, points: Floats) -> Floats:
-    """The corners, shape (polygons, most corners, 2), padded by repeating each one's last."""
+def padded(shapes: Ragged, points: Floats) -> Floats:
+    """The corners, shape (polygons, most corners, dim), padded by repeating each one's last."""
     last = shapes.sizes[:, None] - 1
     return points[shapes.values[shapes.starts[:, None] + np.minimum(range(last.max() + 1), last)]]
 
@@ -164,12 +182,12 @@ def _fill(
 ) -> Axes:
     window = bounding_window(corners) if window is None else window
     seen = in_window(corners, window) & ~np.isnan(colours)
-    norm = _norm(colours[seen], limits)
+    norm, colour_map = colour_scale(colours[seen], limits)
     paths, values = _by_shade(corners[seen], colours[seen], norm)
     patches = PathCollection(
         paths,
         array=values,
-        cmap="RdBu_r" if isinstance(norm, TwoSlopeNorm) else "viridis",
+        cmap=colour_map,
         norm=norm,
         antialiased=False,
         linewidths=0,
@@ -179,11 +197,21 @@ def _fill(
     ax.add_collection(patches, autolim=False)
     ax.axis(window)
     ax.set_facecolor(_SOLID)
-    low, high = patches.get_clim()
-    is_beyond = (colours[seen] < low).any(), (colours[seen] > high).any()
-    ends = ["neither", "min", "max", "both"][is_beyond[0] + 2 * is_beyond[1]]
-    ax.figure.colorbar(patches, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, extend=ends)
+    add_colour_bar(ax, patches, colours[seen], label)
     return ax
+
+
+def add_colour_bar(ax: Axes, drawn: Collection, values: Floats, label: str) -> None:
+    """A colour bar beside the axes, with a pointed end where `values` lie beyond it."""
+    low, high = drawn.get_clim()
+    ends = ["neither", "min", "max", "both"][(values < low).any() + 2 * (values > high).any()]
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, extend=ends)
+
+
+def colour_scale(values: Floats, limits: Limits | None) -> tuple[Normalize, str]:
+    """The colour scale for these values, and the name of its colour map."""
+    norm = _norm(values, limits)
+    return norm, "RdBu_r" if isinstance(norm, TwoSlopeNorm) else "viridis"
 
 
 def _norm(values: Floats, limits: Limits | None) -> Normalize:

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.interpolate import LinearNDInterpolator
 
-from jaxfv.mesh import Mesh
-from jaxfv.plot.axes import plane, require
+from jaxfv.plot.axes import enclosed, plane, require
 from jaxfv.results.flow import Flow
 
 _SAMPLES = 300  # points along each axis of the regular grid on which streamlines are traced
@@ -48,7 +47,7 @@ def streamlines(flow: Flow, ax: Axes | None = None, *, color: str | None = None)
         np.vstack([centres[kept], boundary.position]),
         np.vstack([np.asarray(flow.velocity)[kept], boundary.velocity]),
     )(x, y)
-    velocity[~_inside(flow.mesh, x, y)] = np.nan
+    velocity[~enclosed(points[flow.mesh.topology.boundary.values.reshape(-1, 2)], x, y)] = np.nan
     u, v = np.moveaxis(np.ma.masked_invalid(velocity), -1, 0)
     fields = [each for each in ax.collections if each.get_array() is not None]
     is_dark = any(each.get_cmap().name == "viridis" for each in fields)
@@ -57,15 +56,3 @@ def streamlines(flow: Flow, ax: Axes | None = None, *, color: str | None = None)
     ax.streamplot(x, y, u, v, density=tuple(density), color=colour, linewidth=0.5, arrowsize=0.6)
     ax.set(**limits)
     return ax
-
-
-def _inside(mesh: Mesh, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Which points of a regular grid lie in the fluid, by ray casting (the even-odd rule)."""
-    start, end = np.asarray(mesh.points)[mesh.topology.boundary.values.reshape(-1, 2).T]
-    inside = np.empty(x.shape, bool)
-    for row, level in enumerate(y[:, 0]):
-        cut = (start[:, 1] > level) != (end[:, 1] > level)
-        a, b = start[cut], end[cut]
-        crossings = a[:, 0] + (level - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])
-        inside[row] = np.searchsorted(np.sort(crossings), x[row]) % 2 == 1
-    return inside

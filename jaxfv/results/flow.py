@@ -23,8 +23,10 @@ from jaxfv.model.problem import Local, Problem, patches_with
 from jaxfv.results import boundary
 from jaxfv.results.boundary import BoundaryValues, GaugeValues
 from jaxfv.results.probes import values_at
+from jaxfv.results.resistance import Resistance, resistance_of
 from jaxfv.results.surface import elevation_at
 from jaxfv.results.wall_units import y_plus
+from jaxfv.results.wave_profile import WaveProfile, wave_profile_on
 from jaxfv.solvers.implicit import UNUSED
 from jaxfv.solvers.settings import Solver
 from jaxfv.support.arrays import Floats
@@ -38,9 +40,9 @@ class Flow(Summarised, eqx.Module):
     """A converged flow, as `jaxfv.solve` returns it.
 
     It is an immutable pytree. All that it gives can be differentiated by JAX, except `iterations`,
-    `history` and `residuals`. So a force, a probe's pressure or a wave's height can be an
-    objective. Fields are values at the cell centres, in the problem's units. In 2D, forces, moments
-    and fluxes are per unit depth.
+    `history`, `residuals` and `wave_profile`. So a force, a probe's pressure or a wave's height can
+    be an objective. Fields are values at the cell centres, in the problem's units. In 2D, forces,
+    moments and fluxes are per unit depth.
 
     Attributes:
         problem: the `Problem` that was solved.
@@ -201,6 +203,30 @@ class Flow(Summarised, eqx.Module):
         """
         return boundary.force(*gauge_boundary(self, patches), self._span(patches))
 
+    def resistance(self, *patches: str) -> Resistance:
+        """The resistance of some walls: their `force` along the inflow, and its parts.
+
+        The inflow's velocity is the mean, weighted by flux, of the lower fluid that enters through
+        inlets and far fields. With its direction e, and the wall shear stress tau_w::
+
+            total = F.e        friction = sum(tau_w.e |S|)        pressure = total - friction
+
+        The hydrostatic and the ambient pressure push on a part of a hull, such as a transom, and
+        cancel only over the whole. So name all of a hull's patches together.
+
+        Args:
+            *patches: the walls' names, one or more.
+
+        Returns:
+            A `Resistance`, which also has the wetted areas and, in 3D, the coefficients.
+
+        Raises:
+            InputError: if no patch is named, the mesh has no such patch, or nothing flows in.
+        """
+        values, model = gauge_boundary(self, patches)
+        force = boundary.force(values, model, self._span(patches))
+        return resistance_of(self.mesh, patches, model, values.faces, force, self.concentration)
+
     def moment(self, *patches: str, about: Any = None) -> Array:
         """The moment about a point of the fluid's `force` on some patches.
 
@@ -327,6 +353,27 @@ class Flow(Summarised, eqx.Module):
                 or the shape is wrong.
         """
         return elevation_at(self.problem, self.state, positions)
+
+    def wave_profile(self, *patches: str) -> WaveProfile:
+        """The wave profile along a hull: the line on its walls where the volume fraction is 1/2.
+
+        Its height is interpolated linearly between the centres of the cells next to the walls. The
+        number of points depends on the flow, so JAX cannot trace this. For an objective, use
+        `elevation` beside the hull.
+
+        Args:
+            *patches: the walls' names, one or more.
+
+        Returns:
+            A `WaveProfile`, from stem to stern. It is empty if the walls do not pierce the surface.
+
+        Raises:
+            InputError: if the flow is 2D, has only one fluid or is being traced, no patch is named,
+                or the mesh has no such patch.
+        """
+        if is_traced(self):
+            raise InputError("JAX cannot trace a wave profile. Use `flow.elevation` by the hull.")
+        return wave_profile_on(self.problem, self.state, patches)
 
     def _span(self, patches: tuple[str, ...]) -> Span:
         faces = self.mesh.topology.boundary.take(self.mesh.topology.patch_faces(*patches))

@@ -29,7 +29,7 @@ def elevation_at(problem: Problem, state: State, positions: Any) -> Array:
     With c - 1/2 in place of the vertical coordinate, this is an ordinary interpolation: of the
     height, to the points (position, 0).
     """
-    mesh, model = problem.mesh, _with_surface(problem)
+    mesh, model = problem.mesh, with_surface(problem)
     nodes, values = nodal_values(model, state, mesh)
     height, excess = _on_all_nodes(model, nodes, values)
     positions = real(positions, "The positions")
@@ -57,8 +57,8 @@ def surface_points(problem: Problem, state: State) -> tuple[Floats, Floats]:
     """
     # Only the nodes in cells and on interior faces are needed, and their values are cheap to find.
     # They do not depend on the source, which a saved flow may have lost.
-    model, topology = _with_surface(problem.replace(source=None)), problem.mesh.topology
-    nodes, height, excess = map(np.asarray, _between_cells(model, state))
+    model, topology = with_surface(problem.replace(source=None)), problem.mesh.topology
+    nodes, height, excess = map(np.asarray, between_cells(model, state))
     faces = topology.n_cells + np.arange(topology.n_interior)
     cells = topology.owner[: topology.n_interior], topology.neighbour
     start, end = np.hstack([(cell, faces) for cell in cells])
@@ -71,14 +71,14 @@ def surface_points(problem: Problem, state: State) -> tuple[Floats, Floats]:
     return points[:, :-1] + np.asarray(model.levels.origin), points[:, -1]
 
 
-def _with_surface(problem: Problem) -> Discretisation:
+def with_surface(problem: Problem) -> Discretisation:
     if problem.free_surface is None:
         raise InputError("This flow has one fluid, and so no free surface.")
     return discretise(problem)
 
 
 @staged
-def _between_cells(model: Discretisation, state: State) -> tuple[Array, Array, Array]:
+def between_cells(model: Discretisation, state: State) -> tuple[Array, Array, Array]:
     """The cell and face centres, with their `_level_set`, which is not valid on boundary faces."""
     geometry, water = model.geometry, state.concentration
     assert water is not None

@@ -12,7 +12,7 @@ process, threads              settings of the whole process, and the solver's th
 
 from jaxfv.support.arrays import Floats, Indices, Mask
 from jaxfv.support.display import Summarised, Summary, aligned, as_call
-from jaxfv.support.errors import choices, place, within
+from jaxfv.support.errors import choices, number_text, place, within
 from jaxfv.support.host import host_call
 from jaxfv.support.inputs import (
     given,
@@ -49,6 +49,7 @@ __all__ = [
     "is_traced",
     "matmul",
     "native",
+    "number_text",
     "outer",
     "place",
     "pointwise",
