@@ -8,7 +8,7 @@ from adjoint.cli import ship_pictures
 from adjoint.cli.output import Output
 from jaxfv import Flow
 from jaxfv.io import write_csv, write_surface
-from jaxfv.results import Resistance, WaveProfile, bodies_of, frame_of, surface_points
+from jaxfv.results import Resistance, bodies_of, frame_of, surface_points
 from jaxfv.support import number_text
 
 _COLUMNS = "total", "friction", "pressure", "wetted_area", "wetted_area_at_rest", "ct", "cf", "cp"
@@ -61,10 +61,9 @@ def report_waves(flow: Flow, walls: list[str], folder: Path, output: Output) -> 
 
 
 def _report_profile(flow: Flow, walls: list[str], folder: Path, output: Output) -> None:
-    """The profile on the bodies that pierce the surface, or else on the tank's walls."""
-    profiles = (flow.wave_profile(*each) for each in (bodies_of(flow.problem), walls) if each)
-    profile: WaveProfile | None = next((each for each in profiles if each.side.size), None)
-    if profile is None:
+    """The profile on the bodies, or without any on the other walls, if they pierce the surface."""
+    patches = bodies_of(flow.problem) or walls
+    if not patches or not (profile := flow.wave_profile(*patches)).side.size:
         return
     columns = {"side": np.where(profile.side > 0, "starboard", "port")}
     columns |= dict(zip("xyz", profile.position.T, strict=True))

@@ -201,11 +201,13 @@ def _fill(
     return ax
 
 
-def add_colour_bar(ax: Axes, drawn: Collection, values: Floats, label: str) -> None:
+def add_colour_bar(
+    ax: Axes, drawn: Collection, values: Floats, label: str, width: float = 0.02
+) -> None:
     """A colour bar beside the axes, with a pointed end where `values` lie beyond it."""
     low, high = drawn.get_clim()
     ends = ["neither", "min", "max", "both"][(values < low).any() + 2 * (values > high).any()]
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.02, 0, 0.02, 1)), label=label, extend=ends)
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label, extend=ends)
 
 
 def colour_scale(values: Floats, limits: Limits | None) -> tuple[Normalize, str]:

@@ -1,6 +1,6 @@
 """Values on a 3D wall, in orthographic views along the coordinate axes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ VIEWS = "+x", "-x", "+y", "-y", "+z", "-z"  # the side on which the viewer stand
 _WORTH_SEEING = 0.03  # a view must show this fraction of the area that the best one shows
 _FLATTEST = 0.24  # a hull's view is stretched until its height is about this fraction of its width
 _FREEBOARD = 0.2  # shown above the highest wave, as a fraction of the height below it
+_TALL = 0.45  # a view with a greater ratio of height to width has no room for a legend
 _EDGE_ON = 1e-6  # the cosine below which a face is not seen
 
 
@@ -76,11 +77,11 @@ class WallViews(NamedTuple):
         faces.set(antialiased=False, rasterized=True, in_layout=False)
         ax.add_collection(faces, autolim=False)
         low, high = flat.min(axis=(0, 1)), flat.max(axis=(0, 1))
-        title, stretch = f"seen from {view}", 1
+        title, stretch, is_hulls_side = f"seen from {view}", 1, False
         if self.frame is not None and self.profile is not None:
             title = _hull_title(self.frame, towards, title)
             self._draw_waterlines(ax, view)
-            if top == self.frame.axes[1]:
+            if is_hulls_side := top == self.frame.axes[1]:
                 low[1], high[1] = self._without_freeboard(low[1], high[1])
             stretch = max(1, round(_FLATTEST * (high - low)[0] / (high - low)[1]))
         title += f", {'xyz'[top]} stretched {stretch} times" * (stretch > 1)
@@ -97,7 +98,17 @@ class WallViews(NamedTuple):
         if self.frame is not None and right == self.frame.axes[0]:
             rightward = self.frame.along  # as in the plan, even if that mirrors the view
         ax.xaxis.set_inverted(bool(rightward[right] < 0))
-        add_colour_bar(ax, faces, values[shown], label)
+        shape = ax.get_data_ratio() * stretch
+        if is_hulls_side and shape < _TALL:
+            ax.legend(
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                borderaxespad=0,
+                ncols=2,
+                frameon=False,
+                fontsize="small",
+            )
+        add_colour_bar(ax, faces, values[shown], label, width=0.02 * max(1, shape / _TALL))
         return ax
 
     def _axes(self, view: str) -> tuple[int, int]:
@@ -133,12 +144,6 @@ class WallViews(NamedTuple):
             calm = profile.position - np.outer(profile.elevation, frame.up)
             calm = calm[np.argsort(calm[:, axes[0]])[[0, -1]]][:, axes]
             ax.plot(*calm.T, "k--", linewidth=0.8, label="calm waterline")
-            place: dict[str, Any] = {
-                "loc": "lower right",
-                "bbox_to_anchor": (1, 1),
-                "borderaxespad": 0,
-            }
-            ax.legend(ncols=2, frameon=False, fontsize="small", **place)
 
 
 def _towards(view: str) -> Floats:

@@ -18,8 +18,9 @@ _SAMPLES = 800  # along the longer side of the regular grid on which contours ar
 _CORNER = np.cos(np.radians(45))  # faces that meet at a larger angle make a corner, as at a stem
 _BANDS = 10  # the most colours on each side of calm water
 _COVERED = 0.998  # the fraction of the view that the colours span; a bow wave's tip lies beyond
-# The view's reach ahead of the body, behind it and to each side, in its length or in wavelengths.
+# The view's reach ahead of the body, behind it and to each side, in units of its size.
 _AHEAD, _BEHIND, _ABEAM = 0.3, 1.3, 0.75
+_WAVES = 1.5  # a small body counts as this many wavelengths in size
 
 
 def draw_wave_pattern(flow: Flow, ax: Axes, window: Window | None) -> Axes:
@@ -93,7 +94,7 @@ def _window(problem: Problem, frame: Frame, body: tuple[str, ...], mirror: float
     low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
     if body:
         wall = points[:, problem.mesh.patch_points(*body)]
-        size = max(np.ptp(wall[..., 0]), frame.wavelength)
+        size = max(np.ptp(wall, axis=(0, 1)).max(), _WAVES * frame.wavelength)
         before, after = (_AHEAD, _BEHIND) if frame.along[along] > 0 else (_BEHIND, _AHEAD)
         low = np.maximum(low, wall.min(axis=(0, 1)) - size * np.array([before, _ABEAM]))
         high = np.minimum(high, wall.max(axis=(0, 1)) + size * np.array([after, _ABEAM]))

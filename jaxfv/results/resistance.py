@@ -31,6 +31,7 @@ class Resistance(eqx.Module):
         pressure: the rest, which is due to the normal stress. It holds the resistance of the waves.
         wetted_area: the running wetted area: each face's area times its cell's volume fraction.
         wetted_area_at_rest: S, the area below the calm-water level. With one fluid it is all.
+            Where a row of mesh points lies on that level, its shape derivative is one-sided.
         ct: the total resistance coefficient, `total` over rho U^2 S / 2, with the lower fluid's
             density. It is None in 2D, and NaN for a wall that is dry at rest.
         cf: the same of `friction`.
