@@ -39,6 +39,7 @@ DEPTH = {part: depth for depth, line in enumerate(LAYERS.splitlines()) for part 
 PUBLIC = {
     "jaxfv": """Boundary C1 C2 Central ConvectionScheme ConvergenceError FarField Flow Fluid
         FreeSurface HRIC Inlet InputError KOmegaSST Local Mesh Newton Outlet Periodic Problem QUICK
+        BoundedQUICK
         Scalar Schemes Simple Slip SpalartAllmaras State Upwind VanAlbada Wall load_flow
         load_problem read_mesh residual save_flow solve speed_up write_mesh write_vtu""",
     "jaxfv.plot": "convergence field free_surface mesh outlines patches section streamlines waves",

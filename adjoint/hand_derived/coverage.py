@@ -5,7 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, SurfaceIntegral, VolumeIntegral
-from jaxfv import HRIC, InputError, Problem, Upwind, VanAlbada, Wall
+from jaxfv import HRIC, BoundedQUICK, InputError, Problem, Upwind, VanAlbada, Wall
 from jaxfv.model import Kind, non_local_reads, patches_with, sources_of
 
 
@@ -43,7 +43,7 @@ def _uncovered_problem(problem: Problem, design: tuple[str, ...]) -> str:
     surface, scheme = problem.free_surface, problem.schemes.concentration
     if surface is not None and surface.frozen:
         return "a frozen free surface"
-    if surface is not None and not isinstance(scheme, HRIC | VanAlbada | Upwind):
+    if surface is not None and not isinstance(scheme, HRIC | VanAlbada | BoundedQUICK | Upwind):
         return f"the concentration scheme {type(scheme).__name__}"
     for name in non_local_reads(problem, *sources_of(problem)):
         return f"a source that reads the {name}"

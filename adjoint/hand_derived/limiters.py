@@ -1,7 +1,8 @@
 """The convection schemes of the volume fraction, differentiated by hand.
 
-They are high-resolution interface capturing (HRIC; Muzaferija et al., 1999) and the limiter of van
-Albada et al. (1982). U is a face's upwind cell, D its downwind cell, and w a smoothing width.
+They are high-resolution interface capturing (HRIC; Muzaferija et al., 1999), the limiter of van
+Albada et al. (1982), and bounded QUICK. U is a face's upwind cell, D its downwind cell, and w a
+smoothing width.
 
 The limiters are not frozen. The interface is a few cells thick on any mesh, so they act at full
 strength there, and a term left out would be an error that refinement does not reduce.
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from jax import Array
 from jaxtyping import Float
 
-from jaxfv import HRIC, ConvectionScheme, VanAlbada
+from jaxfv import HRIC, QUICK, BoundedQUICK, ConvectionScheme, VanAlbada
 from jaxfv.schemes import COSINE_WIDTH, Upstream, smooth
 from jaxfv.support import dot, times
 
@@ -27,12 +28,32 @@ class SchemeDerivatives(NamedTuple):
 
 
 def scheme_derivatives(scheme: ConvectionScheme, side: Upstream) -> SchemeDerivatives:
-    """The derivatives for HRIC or van Albada. Upwind has no correction, so they are 0."""
+    """The derivatives for a limited scheme. Upwind has no correction, so they are 0."""
     if isinstance(scheme, HRIC):
         return _hric(scheme, side)
     if isinstance(scheme, VanAlbada):
         return _limited(side, scheme.smoothing, side.weight, _van_albada)
+    if isinstance(scheme, BoundedQUICK):
+        return _bounded_quick(scheme, side)
     return SchemeDerivatives(0 * side.jump, 0 * side.jump, 0 * side.gradient)
+
+
+def _bounded_quick(scheme: BoundedQUICK, side: Upstream) -> SchemeDerivatives:
+    """The derivatives of q r^2 / D^(1/4), with D = r^8 + r^4 q^4 + w^8 and r = c_U (1 - c_U).
+
+    QUICK's correction q has the weight lambda^2 on the jump and lambda (1 - lambda) on the slope.
+    Its skewness correction is held constant.
+    """
+    wanted, room, weight = QUICK()(side), side.value * (1 - side.value), side.weight
+    denominator = scheme.denominator(wanted, room)
+    common = room / denominator**1.25
+    wrt_wanted = common * room * (room**8 + scheme.smoothing**8)
+    wrt_room = common * wanted * (room**4 * wanted**4 + 2 * scheme.smoothing**8)
+    return SchemeDerivatives(
+        wrt_room * (1 - 2 * side.value),
+        wrt_wanted * weight**2,
+        times(wrt_wanted * weight * (1 - weight), side.span),
+    )
 
 
 def _hric(scheme: HRIC, side: Upstream) -> SchemeDerivatives:

@@ -26,10 +26,17 @@ def unbounded_foil(cells: int, stream: Stream, wall: Contour, y_plus: float) -> 
 
     def shape(size: float) -> tuple[int, Floats]:
         growth = 0.15 * size
-        return round(160 / size), lines_through([0, _FAR], [(0, 0, first), (0, 1, size / 20)], growth)
+        return round(160 / size), lines_through(
+            [0, _FAR], [(0, 0, first), (0, 1, size / 20)], growth
+        )
 
-    columns, heights = shape(size_for(cells, lambda s: (len(shape(s)[1]) - 1) * shape(s)[0], 6.0))
-    rings = o_grid(wall, _FAR * np.exp(2j * np.pi * np.arange(columns) / columns), heights)
+    def count(size: float) -> int:
+        columns, heights = shape(size)
+        return columns * (len(heights) - 1)
+
+    columns, heights = shape(size_for(cells, count, _COARSEST))
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, columns, endpoint=False)).astype(complex)
+    rings = o_grid(wall, _FAR * circle, heights)
     number = _closed(np.arange(rings.size).reshape(rings.shape))
     patches = {"foil": grid_cells(number[0]), "farfield": grid_cells(number[-1])}
     return Mesh.from_cells(_points(rings), grid_cells(number), patches)
@@ -114,7 +121,9 @@ class Tank:
         step, near = size * wave / 50, size * min(wave / 50, 0.04)
         band, end = min(_STEEPEST * wave, -up[1]), across[1] + _WAVES * wave
         inlet, outlet = -max(2 * wave, 8.0), end + max(self.stream.damping, 2 * wave)
-        x = lines_through([inlet, *across, outlet], [(*across, near), (-wave / 2, end, step)], growth)
+        x = lines_through(
+            [inlet, *across, outlet], [(*across, near), (-wave / 2, end, step)], growth
+        )
         rows = [(*up, 1.3 * near), (-band, band, size * band / 6), (-wave / 4, 0, 1.5 * step)]
         y = lines_through([-self.depth - self._floor, *up, 0, wave / 2], rows, 1.5 * growth)
         first = self.stream.first_height(self.y_plus)

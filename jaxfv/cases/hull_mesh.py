@@ -50,7 +50,9 @@ def _lines(size: float, stream: Stream, first: float) -> tuple[Floats, Floats, F
     growth, outlet = 0.3 * size, _WAVES_END + max(stream.damping, 1.5)
     along = [(-0.5, -0.46, 0.009), (-0.5, 0.5, 0.024), (0.5, 0.5, 0.013), (0.5, _WAVES_END, 0.04)]
     x = lines_through([_INLET, -0.5, 0.5, outlet], [(a, b, size * h) for a, b, h in along], growth)
-    y = lines_through([0, _SIDE], [(0, 0, first / (1 + growth / 2)), (0, 0.35, 0.05 * size)], growth)
+    y = lines_through(
+        [0, _SIDE], [(0, 0, first / (1 + growth / 2)), (0, 0.35, 0.05 * size)], growth
+    )
     rows = [(_TROUGH * head, _CREST * head, 0.045 * size * head), (-DRAUGHT, 0, 0.008 * size)]
     above = [] if stream.froude is None else [_LID * head]
     return x, y, lines_through([_BOTTOM, -DRAUGHT, 0, *above], rows, 1.6 * growth)

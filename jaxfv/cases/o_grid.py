@@ -50,7 +50,8 @@ class Contour(NamedTuple):
         slope, bend = spline(front, 1), spline(front, 2)
         radius = abs(slope) ** 3 / abs((slope.conjugate() * bend).imag)
         nose = spline(front) + 1j * slope / abs(slope) * min(radius / 2, 0.1)
-        middle, corners = (spline(front) + tail) / 2, ()
+        middle = (spline(front) + tail) / 2
+        corners: tuple[int, ...] = ()
         if not is_sharp:
             half = np.linspace(0, 0.5, _BASE_SAMPLES) * base
             points = np.concatenate([tail + half[:-1], points, tail - half[-2::-1]])
@@ -133,7 +134,9 @@ def _wall_angles(angles: Floats, corners: tuple[int, ...], count: int) -> Floats
 def _stretched(heights: Floats, length: float) -> Floats:
     """The heights made to end at `length`. The lowest keep their size."""
     share = heights / heights[-1]
-    return heights * (length / heights[-1]) ** (share * (2 - share) if length > heights[-1] else share / (0.3 + 0.7 * share))
+    return heights * (length / heights[-1]) ** (
+        share * (2 - share) if length > heights[-1] else share / (0.3 + 0.7 * share)
+    )
 
 
 def _crowded(length: float, count: int) -> Floats:

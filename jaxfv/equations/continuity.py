@@ -52,7 +52,7 @@ def interpolated_flux(
     does no spurious work.
     """
     beta = dot(geometry.span, geometry.area_vector) / linear(geometry, diagonal)
-    on_faces = velocity.on_faces(geometry, geometry.inner_weight(1 - geometry.weight))
+    on_faces = velocity.on_faces(geometry, geometry.inner_weight(1 - excess.weight(geometry)))
     defect = excess.defect(geometry, geometry.inner_weight(0.5))
     return dot(on_faces, geometry.area_vector) - beta * geometry.conductance * defect
 

@@ -96,6 +96,11 @@ class Discretisation(eqx.Module):
         return self.turbulence
 
     @property
+    def has_turbulent_surface(self) -> bool:
+        """Whether the terms of `turbulence.free_surface` apply."""
+        return self.turbulence is not None and self.free_surface is not None
+
+    @property
     def dimension(self) -> int:
         return self.gravity.shape[-1]
 

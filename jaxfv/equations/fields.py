@@ -14,6 +14,7 @@ from jaxfv.equations.turbulence.eddies import Eddies, eddies_of, face_diffusivit
 from jaxfv.equations.turbulence.transport import Deferral, Multiplier
 from jaxfv.model.fluids import blend
 from jaxfv.model.problem import Local
+from jaxfv.schemes.density_weighting import DensityWeighted
 from jaxfv.schemes.gradient import Field
 from jaxfv.schemes.interpolation import difference, reversed_levers
 from jaxfv.support.inputs import pointwise
@@ -70,7 +71,7 @@ def reconstruct(model: Discretisation, state: State, defer: Deferral = identity)
         source + at_rest[:, None] * model.gravity[None],
         face_source,
         velocity,
-        excess_pressure_field(model, state.pressure, face_source),
+        excess_pressure_field(model, state.pressure, face_source, cells.density),
         {
             name: scalar_field(model.geometry, scalar, state.scalars[name], diffusivities[name])
             for name, scalar in model.scalars.items()
@@ -191,7 +192,10 @@ def velocity_field(model: Discretisation, velocity: Float[Array, "cells dim"]) -
 
 
 def excess_pressure_field(
-    model: Discretisation, pressure: Float[Array, " cells"], face_source: Float[Array, "faces dim"]
+    model: Discretisation,
+    pressure: Float[Array, " cells"],
+    face_source: Float[Array, "faces dim"],
+    density: Float[Array, " cells"],
 ) -> Field:
     """The pressure, with only that part of its jump which the source q does not balance::
 
@@ -208,6 +212,8 @@ def excess_pressure_field(
         explained -= model.levels.jump
     to_given = model.boundary_pressure - geometry.next_to_boundary(pressure)
     boundary_jump = model.conditions.opening * (to_given - geometry.on_boundary(explained))
-    return model.pressure_reconstruction(
-        geometry, pressure, difference(geometry, pressure) - explained, boundary_jump
-    )
+    jumps = difference(geometry, pressure) - explained, boundary_jump
+    reconstruction = model.pressure_reconstruction
+    if model.has_turbulent_surface:
+        return DensityWeighted.reconstructed(reconstruction, geometry, density, pressure, jumps)
+    return reconstruction(geometry, pressure, *jumps)

@@ -6,6 +6,7 @@ from jaxtyping import Float
 
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import Fields
+from jaxfv.equations.turbulence import free_surface
 from jaxfv.schemes import smooth
 from jaxfv.schemes.convection import face_convection, net_convection
 from jaxfv.support.tensors import along, dot, times
@@ -59,6 +60,8 @@ def viscous_force(model: Discretisation, fields: Fields) -> Float[Array, "faces 
     gradient = fields.velocity.face_gradient(geometry)
     strain = dot(gradient + jnp.swapaxes(gradient, 1, 2), geometry.area_vector)
     force = times(fields.face_viscosity, strain)
+    if model.has_turbulent_surface:
+        force += times(free_surface.mixing(model, fields.density), fields.velocity.jump)
     outside = geometry.on_boundary(force)
     shear = outside - along(outside, geometry.on_boundary(geometry.normal))
     return geometry.with_boundary(force, outside - times(model.conditions.slip, shear))
@@ -71,12 +74,14 @@ def diagonal(model: Discretisation, fields: Fields) -> Float[Array, " cells"]:
 
     These are upwind convection and diffusion. It holds no pseudo-time step, so the flow does not
     depend on how it was reached. Its flux is linear(v).S, since the momentum-weighted flux itself
-    depends on A^P.
+    depends on A^P. A free surface in turbulent flow adds two terms.
     """
     geometry, velocity = model.geometry, fields.velocity
     aligned = geometry.at_owner(velocity.cell) + times(geometry.weight, velocity.jump)
     passing = smooth.magnitude(dot(aligned, geometry.area_vector), model.flux_width) / 2
     diffusion = fields.face_viscosity * geometry.conductance
-    return fields.density * geometry.to_cells(passing, passing) + geometry.to_cells(
-        diffusion, diffusion
-    )
+    total = fields.density * geometry.to_cells(passing, passing)
+    if model.has_turbulent_surface:
+        diffusion += free_surface.mixing(model, fields.density)
+        total += free_surface.inertial_diagonal(model, fields.density)
+    return total + geometry.to_cells(diffusion, diffusion)

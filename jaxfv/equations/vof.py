@@ -8,6 +8,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.turbulence.free_surface import lateral_conductance
 from jaxfv.schemes import smooth
 from jaxfv.schemes.convection import face_convection, net_convection
 from jaxfv.schemes.gradient import Field
@@ -40,7 +41,8 @@ def entering(model: Discretisation, flux: Float[Array, " faces"]) -> Float[Array
 
 def diffusive_conductance(model: Discretisation) -> Float[Array, " faces"]:
     """D |S| / |d| on each face, for the artificial diffusivity D."""
-    return _DIFFUSION * model.speed * model.geometry.area
+    lateral = lateral_conductance(model) if model.has_turbulent_surface else 0.0
+    return _DIFFUSION * model.speed * (model.geometry.area + lateral)
 
 
 def transport(

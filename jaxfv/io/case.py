@@ -27,7 +27,7 @@ from jaxfv.model.problem import Problem
 from jaxfv.model.scalars import Scalar
 from jaxfv.model.turbulence import KOmegaSST, SpalartAllmaras, Turbulence
 from jaxfv.results.flow import Flow
-from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
+from jaxfv.schemes import C1, C2, HRIC, QUICK, BoundedQUICK, Central, Schemes, Upwind, VanAlbada
 from jaxfv.solvers.settings import Newton, Simple, Solver
 from jaxfv.support import memory
 from jaxfv.support.arrays import Indices
@@ -50,6 +50,7 @@ _SCHEMES = {
     "upwind": Upwind,
     "hric": HRIC,
     "van-albada": VanAlbada,
+    "bounded-quick": BoundedQUICK,
     "c1": C1,
     "c2": C2,
 }

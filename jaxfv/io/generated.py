@@ -57,11 +57,15 @@ def _stream(tables: CaseTables, dimension: int) -> Stream:
         velocity = Expression(tuple(map(str, parts)), position_names(dimension))
         speed = float(np.linalg.norm(velocity(np.zeros(dimension))))
     if not speed > 0:
-        raise InputError("this generator needs the speed of an inlet or a far field, to size cells.")
+        raise InputError(
+            "this generator needs the speed of an inlet or a far field, to size cells."
+        )
     reynolds = speed * length * tables.fluid.density / tables.fluid.viscosity
     if (surface := tables.free_surface) is None:
         return Stream(reynolds)
     *sideways, gravity = tables.forces.gravity or [0]
     if any(sideways) or not gravity < 0:
-        raise InputError(f"this generator needs a gravity that points along -{'xyz'[dimension - 1]}.")
+        raise InputError(
+            f"this generator needs a gravity that points along -{'xyz'[dimension - 1]}."
+        )
     return Stream(reynolds, speed / np.sqrt(-gravity * length), (surface.damping or 0) / length)

@@ -1,10 +1,11 @@
 """Saving and loading a flow, with its mesh, problem and solver settings.
 
-Format 2 is an archive of `format`, a JSON text `flow`, and the arrays "0", "1" and so on that it
+Format 3 is an archive of `format`, a JSON text `flow`, and the arrays "0", "1" and so on that it
 refers to. In the text, an object is {"array": name}, {"table": {...}}, or {"class": name,
 "arguments": {...}} for one of the classes listed here. The labels of the mesh's file, if it had
 one, are in further arrays whose names begin with "labels". The entry "gauge" may be absent.
-Format 1 is the same, without turbulence and periodic patches.
+Format 2 is the same, without damping zones and `BoundedQUICK`. Format 1 also lacks turbulence and
+periodic patches.
 """
 
 import json
@@ -32,14 +33,14 @@ from jaxfv.model.problem import Problem
 from jaxfv.model.scalars import Scalar
 from jaxfv.model.turbulence import KOmegaSST, SpalartAllmaras
 from jaxfv.results.flow import Flow
-from jaxfv.schemes import C1, C2, HRIC, QUICK, Central, Schemes, Upwind, VanAlbada
+from jaxfv.schemes import C1, C2, HRIC, QUICK, BoundedQUICK, Central, Schemes, Upwind, VanAlbada
 from jaxfv.solvers.settings import Newton, Simple
 from jaxfv.support.errors import InputError
 from jaxfv.support.inputs import is_traced, pointwise
 
 logger = logging.getLogger("jaxfv")
 
-FORMAT = 2  # the newest version of the file's format
+FORMAT = 3  # the newest version of the file's format
 
 _CLASSES: dict[str, Any] = {
     each.__name__: each
@@ -47,7 +48,7 @@ _CLASSES: dict[str, Any] = {
         *(Problem, Fluid, FreeSurface, Scalar, State, Newton, Simple),
         *(SpalartAllmaras, KOmegaSST),
         *(Inlet, Outlet, Wall, Slip, FarField, Periodic),
-        *(Schemes, QUICK, Central, Upwind, HRIC, VanAlbada, C1, C2),
+        *(Schemes, QUICK, Central, Upwind, HRIC, VanAlbada, BoundedQUICK, C1, C2),
     ]
 }
 
@@ -98,7 +99,7 @@ def load_flow(path: FilePath) -> Flow:
     the faces, with a warning from the "jaxfv" logger.
 
     Args:
-        path: the .npz file, in format version 1 or 2.
+        path: the .npz file, in format version 1, 2 or 3.
 
     Returns:
         The `Flow`, with its mesh, problem and solver settings.

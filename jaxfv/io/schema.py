@@ -121,15 +121,15 @@ class TurbulenceTable(Table):
 
 class SchemesTable(Table):
     momentum: Annotated[Literal["quick", "central", "upwind"], Word] = "quick"
-    concentration: Annotated[Literal["hric", "van-albada", "upwind", "quick", "central"], Word] = (
-        "hric"
-    )
+    concentration: Annotated[
+        Literal["hric", "bounded-quick", "van-albada", "upwind", "quick", "central"], Word
+    ] = "hric"
     source: Annotated[Literal["c2", "c1"], Word] = "c2"
     smoothing: Positive | None = None
 
     @model_validator(mode="after")
     def _keys(self) -> Self:
-        if self.smoothing is not None and self.concentration not in ("hric", "van-albada"):
+        if self.smoothing is not None and self.concentration in ("upwind", "quick", "central"):
             raise ValueError(f"the concentration scheme {self.concentration!r} takes no smoothing.")
         return self
 

@@ -45,7 +45,7 @@ class Scalar(eqx.Module):
 
     Raises:
         InputError: if the diffusivity or Pr_t is not positive, a value is not finite, or the scheme
-            is `HRIC` or `VanAlbada`, which are only for the volume fraction.
+            is one of the limiters that are only for the volume fraction.
 
     Example:
         Conduction through a unit square: T rises from 10 with the slope flux / D = 2.

@@ -71,7 +71,7 @@ def _on_nodes(
 
     scalar_fields = {name: damped(field) for name, field in flow.scalars.items()}
     flow = flow._replace(velocity=damped(flow.velocity), scalars=scalar_fields)
-    slopes = [flow.velocity.gradient, (flow.excess_pressure.gradient + flow.source)[:, None]]
+    slopes = [flow.velocity.gradient, (flow.excess_pressure.slope + flow.source)[:, None]]
     water = None
     if state.concentration is not None:
         flux = volume_flux(model, flow, diagonal(model, flow))

@@ -233,6 +233,42 @@ class HRIC(ConvectionScheme):
         return dot(side.gradient, side.gradient) + self.smoothing**2 / dot(side.span, side.span)
 
 
+class BoundedQUICK(ConvectionScheme):
+    """QUICK for the volume fraction c, limited only as far as keeps c between 0 and 1.
+
+    It is the scheme for waves. `HRIC` and `VanAlbada` allow no new extremum, so they fall back on
+    upwind at each crest and trough, where c has one along its row of cells. This scheme limits by
+    the bounds alone, as Zhang and Shu (2010) do. With the correction q of `QUICK` to the value in
+    the upwind cell U, and the smoothing e::
+
+        c_F = c_U + q r^2 / (r^8 + r^4 q^4 + e^8)^(1/4)        r = c_U (1 - c_U)
+
+    So the correction is nearly q where that is below r, and never exceeds r. The formula has no
+    kink.
+
+    Args:
+        smoothing: a positive number. Volume fractions well within it of 0 or 1 are upwinded.
+
+    Raises:
+        InputError: if `smoothing` is not one positive number.
+    """
+
+    smoothing: Float[Array, ""]
+
+    def __init__(self, smoothing: float | Float[Array, ""] = 0.01) -> None:
+        self.smoothing = positive(smoothing, "The smoothing of BoundedQUICK")
+
+    def __call__(self, side: Upstream) -> Float[Array, " faces"]:
+        wanted, room = QUICK()(side), side.value * (1 - side.value)
+        return wanted * room**2 / jnp.sqrt(jnp.sqrt(self.denominator(wanted, room)))
+
+    def denominator(
+        self, wanted: Float[Array, " faces"], room: Float[Array, " faces"]
+    ) -> Float[Array, " faces"]:
+        """r^8 + r^4 q^4 + e^8."""
+        return room**4 * (room**4 + wanted**4) + self.smoothing**8
+
+
 class Deferred(ConvectionScheme):
     """Another scheme as a deferred correction: its values, with the derivatives of upwind.
 

@@ -1,5 +1,6 @@
 """Cell gradients from the jumps across faces, and the face values and face gradients from those."""
 
+from dataclasses import replace
 from typing import TypeVar
 
 import equinox as eqx
@@ -23,6 +24,15 @@ class Field(eqx.Module):
     jump: Float[Array, " faces *value"]  # a_N - a_P, where N is the face's centre on the boundary
     gradient: Float[Array, "cells *value dim"]
 
+    @property
+    def slope(self) -> Float[Array, "cells *value dim"]:
+        """grad a in each cell, whatever a subclass keeps as its `gradient`."""
+        return self.gradient
+
+    def weight(self, geometry: Geometry) -> Float[Array, " faces"]:
+        """The weight of N in this field's face value, which is lambda."""
+        return geometry.weight
+
     def on_faces(
         self, geometry: Geometry, weight: Float[Array, " faces"] | None = None
     ) -> Float[Array, " faces *value"]:
@@ -33,7 +43,7 @@ class Field(eqx.Module):
         These are the first two terms of Kühl and Rung's equation (16). A `weight` replaces lambda
         in linear(a).
         """
-        weight = geometry.weight if weight is None else weight
+        weight = self.weight(geometry) if weight is None else weight
         aligned = geometry.at_owner(self.cell) + times(weight, self.jump)
         return aligned + self.skew_correction(geometry)
 
@@ -60,7 +70,7 @@ class Field(eqx.Module):
 
     def gradient_integral(self, geometry: Geometry) -> Float[Array, "cells dim"]:
         """The integral of a scalar's gradient over each cell, by Gauss: sum((a_F - a_cell) S)."""
-        to_face = geometry.weight * self.jump + self.skew_correction(geometry)
+        to_face = self.weight(geometry) * self.jump + self.skew_correction(geometry)
         area_vector = geometry.area_vector
         return geometry.to_cells(
             times(to_face, area_vector), times(self.jump - to_face, area_vector)
@@ -92,7 +102,7 @@ def with_frozen_gradients(tree: Tree) -> Tree:
 
     def frozen(node: object) -> object:
         if isinstance(node, Field):
-            return Field(node.cell, node.jump, jax.lax.stop_gradient(node.gradient))
+            return replace(node, gradient=jax.lax.stop_gradient(node.gradient))
         return node
 
     return jax.tree.map(frozen, tree, is_leaf=lambda node: isinstance(node, Field))

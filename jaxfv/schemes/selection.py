@@ -2,14 +2,16 @@
 
 import equinox as eqx
 
-from jaxfv.schemes.convection import HRIC, QUICK, ConvectionScheme, VanAlbada
+from jaxfv.schemes.convection import HRIC, QUICK, BoundedQUICK, ConvectionScheme, VanAlbada
 from jaxfv.schemes.source_forms import C2, SourceForm
 from jaxfv.support.errors import InputError
 
 
 def require_unlimited(scheme: object, what: str) -> None:
     """Raise unless this convection scheme suits any field. The limiters need values in [0, 1]."""
-    if not isinstance(scheme, ConvectionScheme) or isinstance(scheme, HRIC | VanAlbada):
+    if not isinstance(scheme, ConvectionScheme) or isinstance(
+        scheme, HRIC | VanAlbada | BoundedQUICK
+    ):
         raise InputError(
             f"{what} must be QUICK(), Central(), Upwind() or an instance of your own "
             f"ConvectionScheme, not {scheme!r}."
@@ -25,14 +27,15 @@ class Schemes(eqx.Module):
         momentum: the convection scheme of the velocity. It is `QUICK()` by default, or
             `Central()`, `Upwind()` or an instance of your own `ConvectionScheme`.
         concentration: the convection scheme of the volume fraction. It is `HRIC()` by default, or
-            `VanAlbada()` or `Upwind()`. Any other `ConvectionScheme` is accepted, but without a
-            limiter the volume fraction leaves the range from 0 to 1.
+            `BoundedQUICK()`, which damps waves least, `VanAlbada()` or `Upwind()`. Any other
+            `ConvectionScheme` is accepted, but without a limiter the volume fraction leaves the
+            range from 0 to 1.
         source: how gravity and the user's source are integrated over a cell. It is `C2()` by
             default, or `C1()`, which drives spurious currents at a free surface.
 
     Raises:
-        InputError: if an argument is not an instance of such a scheme, or if `momentum` is `HRIC`
-            or `VanAlbada`.
+        InputError: if an argument is not an instance of such a scheme, or if `momentum` is one of
+            the volume fraction's limiters.
 
     Example:
         >>> import jaxfv
@@ -50,8 +53,8 @@ class Schemes(eqx.Module):
         require_unlimited(self.momentum, "The momentum scheme")
         if not isinstance(self.concentration, ConvectionScheme):
             raise InputError(
-                "The concentration scheme must be HRIC(), VanAlbada(), Upwind() or an instance of "
-                f"your own ConvectionScheme, not {self.concentration!r}."
+                "The concentration scheme must be HRIC(), BoundedQUICK(), VanAlbada(), Upwind() or "
+                f"an instance of your own ConvectionScheme, not {self.concentration!r}."
             )
         if not isinstance(self.source, SourceForm):
             raise InputError(f"The source form must be C2() or C1(), not {self.source!r}.")

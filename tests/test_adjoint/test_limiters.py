@@ -17,7 +17,9 @@ from jaxfv.equations.discretisation import discretise
 from jaxfv.schemes.convection import face_convection, net_convection
 
 
-@pytest.mark.parametrize("scheme", [jaxfv.HRIC(), jaxfv.VanAlbada(), jaxfv.Upwind()])
+@pytest.mark.parametrize(
+    "scheme", [jaxfv.HRIC(), jaxfv.VanAlbada(), jaxfv.BoundedQUICK(), jaxfv.Upwind()]
+)
 def test_it_is_the_exact_transpose_across_fronts_and_beyond_the_bounds(wave_flow, scheme):
     random = np.random.default_rng(0)
     water = wave_flow.concentration + random.uniform(-0.1, 0.1, wave_flow.mesh.n_cells)

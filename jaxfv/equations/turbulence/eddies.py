@@ -81,7 +81,7 @@ def eddies_of(
         return None
     if isinstance(turbulence, FrozenTurbulence):
         return Eddies(turbulence.eddy_viscosity, turbulence.u_plus, None)
-    mean = mean_flow(model, viscosity / density, velocity)
+    mean = mean_flow(model, density, viscosity, velocity)
     nu_t = closure_of(turbulence).eddy_viscosity(mean._replace(strain=defer(mean.strain)), unknowns)
     return Eddies(density * nu_t, mean.wall.u_plus, mean)
 

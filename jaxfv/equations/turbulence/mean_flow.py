@@ -8,7 +8,7 @@ from jax.ops import segment_sum
 from jaxtyping import Bool, Float
 
 from jaxfv.equations.discretisation import Discretisation
-from jaxfv.equations.turbulence import wall_law
+from jaxfv.equations.turbulence import free_surface, wall_law
 from jaxfv.schemes.gradient import Field
 from jaxfv.support.tensors import along, dot, outer, times
 
@@ -38,13 +38,18 @@ class MeanFlow(NamedTuple):
     vorticity: Float[Array, " cells"]  # W = sqrt(2 W_ij W_ij)
     wall: WallLayer
     jump: Float[Array, "faces dim"]  # v_N - v_P
+    suppression: Float[Array, " cells"] | float  # the rate at which a free surface damps turbulence
 
 
 def mean_flow(
-    model: Discretisation, viscosity: Float[Array, " cells"], velocity: Field
+    model: Discretisation,
+    density: Float[Array, " cells"],
+    dynamic_viscosity: Float[Array, " cells"],
+    velocity: Field,
 ) -> MeanFlow:
-    """The mean flow, from the kinematic `viscosity` and the velocity."""
+    """The mean flow, from the fluid's properties and the velocity."""
     assert model.wall_distance is not None
+    viscosity = dynamic_viscosity / density
     wall, gradient = _at_walls(model, viscosity, velocity)
     axes = range(model.dimension)
     strain, vorticity = (
@@ -53,7 +58,8 @@ def mean_flow(
     )
     least = _ROUNDING**2 * (strain + vorticity) + (_UNIFORM * model.speed / model.length) ** 2
     rates = jnp.sqrt(strain + least), jnp.sqrt(vorticity + least)
-    return MeanFlow(viscosity, model.wall_distance, gradient, *rates, wall, velocity.jump)
+    damped = free_surface.suppression(model, density) if model.has_turbulent_surface else 0.0
+    return MeanFlow(viscosity, model.wall_distance, gradient, *rates, wall, velocity.jump, damped)
 
 
 def _at_walls(

@@ -12,12 +12,16 @@ from jaxfv.equations.fields import Fields, reconstruct
 from jaxfv.equations.state import State, pack
 from jaxfv.equations.turbulence import wall_law
 from jaxfv.equations.turbulence.eddies import closure_of
+from jaxfv.equations.turbulence.free_surface import wave_frequency
 from jaxfv.equations.turbulence.transport import Sizes
 from jaxfv.support.stages import staged
 from jaxfv.support.tensors import dot, times
 
 _COURANT = 100.0  # the Courant number of a unit step in pseudo-time
 _SOURCES = 3.0  # the weight of a model's source rate in its inertia, relative to convection
+_WAVE_STEPS = 8.0  # the least rate of crossing a cell, in units of the waves' frequency
+_UNDER_WAVES = 0.1  # the factor on the cells' own rates then
+_OVERSHOOT = 0.02  # how far a step may take the volume fraction beyond 0 and 1
 _THICKNESS = 0.01  # of the initial guess's boundary layer, relative to the wall's size
 # The guess's eddy viscosity is this many times too large. The flow then does not separate while it
 # accelerates round a leading edge, and no part of the layer falls back to the laminar solution.
@@ -46,11 +50,14 @@ def inertia(
     """The coefficient of each unknown's derivative in pseudo-time, for local time steps.
 
     A cell's time step is in proportion to its longest extent. If it followed the volume, a row of
-    thin cells would act as a sheet of heavy fluid, which flutters.
+    thin cells would act as a sheet of heavy fluid, which flutters. With a free surface, all but the
+    smallest cells share one step, a fraction of the waves' period, so that waves keep their shape.
     """
     geometry, state = model.geometry, model.layout.unpack(values)
     near, far = geometry.lever, geometry.span - geometry.lever
     crossing = model.speed / jnp.sqrt(2 * geometry.to_cells(dot(near, near), dot(far, far)))
+    if model.has_turbulent_surface:
+        crossing = jnp.maximum(_UNDER_WAVES * crossing, _WAVE_STEPS * wave_frequency(model))
     turbulence = {
         name: geometry.volume * size / unit * (crossing + _SOURCES * rate) / _COURANT
         for name, (unit, size, rate) in _of_closure(model, reconstruct(model, state), state).items()
@@ -66,11 +73,13 @@ def moved(
     step: Float[Array, "cells unknowns"],
 ) -> Float[Array, "cells unknowns"]:
     """The packed unknowns after a solver's step."""
-    if not model.layout.turbulence:
-        return values + step
-    before, change = (model.layout.unpack(each).turbulence for each in (values, step))
-    turbulence = closure_of(model.turbulence).moved(before, change)
-    return pack(replace(model.layout.unpack(values + step), turbulence=turbulence))
+    after = model.layout.unpack(values + step)
+    if after.concentration is not None:
+        after = replace(after, concentration=after.concentration.clip(-_OVERSHOOT, 1 + _OVERSHOOT))
+    if model.layout.turbulence:
+        before, change = (model.layout.unpack(each).turbulence for each in (values, step))
+        after = replace(after, turbulence=closure_of(model.turbulence).moved(before, change))
+    return pack(after)
 
 
 def _of_closure(model: Discretisation, fields: Fields, state: State) -> dict[str, Sizes]:

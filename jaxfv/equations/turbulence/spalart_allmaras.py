@@ -65,6 +65,7 @@ def balances(
     )
     factor = shear_factor(model, mean, eddy_viscosity(mean, unknowns))
     production, destruction = _sources(mean._replace(vorticity=factor * mean.vorticity), n)
+    destruction += mean.suppression * n
     source = geometry.volume * (multiplier * production - destruction + _from_wall(mean, n))
     return {"nu_tilde": convected(model, flux, field) - diffusion / SIGMA - source}
 

@@ -84,7 +84,7 @@ def balances(
 
     production = _min(nu_t * mean.strain**2, PRODUCTION_LIMIT * BETA_STAR * omega * k)
     k_source = multiplier * jnp.where(wall.is_beside, wall.production, production)
-    k_source -= BETA_STAR * omega * k
+    k_source -= (BETA_STAR * omega + mean.suppression) * k
     omega_source = _blend(f_1, GAMMA) * production / nu_t - _blend(f_1, BETA) * omega**2
     omega_source += (1 - f_1) * cross_diffusion
 

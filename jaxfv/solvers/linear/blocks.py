@@ -88,12 +88,12 @@ class BlockMatrix(NamedTuple):
     def residual(self, b: Floats, x: Floats) -> Floats:
         """b - A x."""
         result = np.empty_like(x)
-        self.by_parts(_residual, b, x, result)
+        self.by_parts(parts_for(self.n_rows), _residual, b, x, result)
         return result
 
-    def by_parts(self, loop: Callable[..., None], *arguments: Any) -> None:
+    def by_parts(self, parts: int, loop: Callable[..., None], *arguments: Any) -> None:
         """`loop(size, matrix, *arguments, first, last)` on each thread's share of the rows."""
-        _by_parts(loop, (self.size, tuple(self), *arguments), self.n_rows, self.blocks.size)
+        _by_parts(parts, loop, (self.size, tuple(self), *arguments), self.n_rows, self.blocks.size)
 
 
 def product_with(matrix: sparse.bsr_array) -> Operator:
@@ -107,14 +107,20 @@ def product_with(matrix: sparse.bsr_array) -> Operator:
 
     def product(x: Vector) -> Vector:
         result = np.empty(n * size)
-        _by_parts(_multiply, (*arrays, matrix.data, x, result), n, matrix.data.size)
+        _by_parts(parts_for(n), _multiply, (*arrays, matrix.data, x, result), n, matrix.data.size)
         return result
 
     return product
 
 
-def _by_parts(loop: Callable[..., None], arguments: tuple[Any, ...], rows: int, work: int) -> None:
-    parts = 1 if rows < 2 * _SHARE else min(thread_count(), rows // _SHARE)
+def parts_for(rows: int) -> int:
+    """The number of threads among which it pays to share so many rows."""
+    return 1 if rows < 2 * _SHARE else min(thread_count(), rows // _SHARE)
+
+
+def _by_parts(
+    parts: int, loop: Callable[..., None], arguments: tuple[Any, ...], rows: int, work: int
+) -> None:
     if parts == 1:
         loop(*arguments, 0, rows)
     else:

@@ -11,14 +11,15 @@ Wittum's ILU-beta cures that, by adding a fraction of the fill-in's magnitude to
 it does harm at the nose of a wall-resolved aerofoil, so it is used only if a trial finds it better.
 
 The threads are coupled as in block Jacobi: each factorises its own rows, and reads the others'
-values from before the sweep.
+values from before the sweep. That is unstable where the cut between them runs through the thin
+cells at a wall and a free surface, so there one thread does all.
 """
 
 from typing import Any
 
 import numpy as np
 
-from jaxfv.solvers.linear.blocks import BlockMatrix, zero_blocks
+from jaxfv.solvers.linear.blocks import BlockMatrix, parts_for, zero_blocks
 from jaxfv.solvers.linear.lanes import plus_multiple, plus_product, put, row, zeros
 from jaxfv.support.arrays import Floats
 from jaxfv.support.numba_code import native
@@ -36,15 +37,22 @@ class IncompleteLU:
         matrix: the matrix A.
         is_definite: set E = D, which is symmetric Gauss-Seidel. That converges for any symmetric
             positive definite matrix, while ILU may break down on a wide stencil.
+        is_serial: use one thread. Otherwise that is done only if a trial finds several unstable.
     """
 
     inverses: Floats  # of the pivots
 
-    def __init__(self, matrix: BlockMatrix, *, is_definite: bool) -> None:
+    def __init__(self, matrix: BlockMatrix, *, is_definite: bool, is_serial: bool = False) -> None:
         self._matrix, self._is_definite = matrix, is_definite
+        self._parts = 1 if is_serial else parts_for(matrix.n_rows)
         self._damping = matrix.blocks.dtype.type(1 if is_definite else _DAMPING)
         self._factorise(0.0)
-        if not is_definite and not (plain := self._growth()) < _UNSTABLE:
+        plain = 0.0 if is_definite else self._growth()
+        if not plain < _UNSTABLE and self._parts > 1:
+            self._parts = 1
+            self._factorise(0.0)
+            plain = self._growth()
+        if not plain < _UNSTABLE:
             inverses = self.inverses
             self._factorise(_BETA)
             if plain < self._growth():
@@ -55,7 +63,7 @@ class IncompleteLU:
     def _factorise(self, beta: float) -> None:
         matrix = self._matrix
         self.inverses = zero_blocks(matrix.n_rows, len(matrix.size))
-        matrix.by_parts(_factorise, self.inverses, self._is_definite, beta)
+        matrix.by_parts(self._parts, _factorise, self.inverses, self._is_definite, beta)
 
     def _growth(self) -> float:
         """The amplification factor of one sweep, estimated by power iteration."""
@@ -70,7 +78,7 @@ class IncompleteLU:
         new, step, ahead = (np.empty_like(x) for _ in range(3))
         for sweep in range(sweeps):
             settings = self.inverses, self._damping, sweep > 0
-            self._matrix.by_parts(_sweep, settings, (b, x, new, step, ahead))
+            self._matrix.by_parts(self._parts, _sweep, settings, (b, x, new, step, ahead))
             x, new = new, x
         return x
 

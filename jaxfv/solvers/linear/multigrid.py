@@ -113,7 +113,9 @@ class Cycle:
             sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
             coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
             weights = equations / coarse[0][group], coarse[1][group] / unknowns
-            smoother = IncompleteLU(matrix, is_definite=scaling.is_definite)
+            smoother = IncompleteLU(
+                matrix, is_definite=scaling.is_definite, is_serial=scaling.local > 0
+            )
             single = (each.astype(PRECISION) for each in weights)
             self.levels.append(_Level(matrix, smoother, group, sums.shape[0], *single))
             entries, (equations, unknowns) = Entries(rows, columns, blocks[:, kept, kept]), coarse
