@@ -2,13 +2,12 @@
 
 import re
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import jaxfv
+from benchmarks.speed.foam_files import listed, patch_centres, write_field, write_files
 from benchmarks.speed.processes import Usage, timed
 from jaxfv.io.meshes.contents import Slab
 from jaxfv.io.meshes.foam_writer import write_foam
@@ -44,8 +43,10 @@ def adjoint_foam(
     _channel(problem, case, relaxation)
     zero, level = "; value uniform (0 0 0)", "; value uniform 0"
     ends = {"inlet": f"adjointInletVelocity{zero}", "outlet": f"adjointOutletVelocity{zero}"}
-    _field(case, problem, "Ua", "0 1 -1", "uniform (0 0 0)", f"adjointWallVelocity{zero}", ends)
-    _field(
+    write_field(
+        case, problem, "Ua", "0 1 -1", "uniform (0 0 0)", f"adjointWallVelocity{zero}", ends
+    )
+    write_field(
         case,
         problem,
         "pa",
@@ -61,7 +62,7 @@ def adjoint_foam(
             f"solutionControls {{ consistent yes; nIters {_MOST}; residualControl {{ {limits} }} }}"
         )
 
-    _put(
+    write_files(
         case,
         {
             "constant/adjointRASProperties": "adjointRASModel adjointLaminar;\n"
@@ -95,14 +96,14 @@ def inter_foam(problem: jaxfv.Problem, case: Path) -> tuple[Usage, float]:
     assert surface is not None
     write_foam(case, mesh, {"cylinder": "wall"}, Slab(levels=(0, 1)))
     stream, flux = "uniform (1 0 0)", "fixedFluxPressure; value uniform 0"
-    wet = _listed(1.0 * (_centres(mesh, "inlet")[:, 1] < surface.level))
-    layers = _listed(1.0 * (mesh.cell_centres[:, 1] < surface.level))
-    _field(
+    wet = listed(1.0 * (patch_centres(mesh, "inlet")[:, 1] < surface.level))
+    layers = listed(1.0 * (mesh.cell_centres[:, 1] < surface.level))
+    write_field(
         case, problem, "alpha.water", "0 0 0", layers, _FREE, {"inlet": f"fixedValue; value {wet}"}
     )
     others = {"inlet": f"fixedValue; value {stream}", "outlet": _FREE, "cylinder": "noSlip"}
-    _field(case, problem, "U", "0 1 -1", stream, "slip", others)
-    _field(
+    write_field(case, problem, "U", "0 1 -1", stream, "slip", others)
+    write_field(
         case,
         problem,
         "p_rgh",
@@ -116,9 +117,9 @@ def inter_foam(problem: jaxfv.Problem, case: Path) -> tuple[Usage, float]:
         for name, f in [("water", water), ("air", surface.above)]
     )
     gravity = f"dimensions [0 1 -2 0 0 0 0]; value (0 {problem.gravity[1]} 0);"
-    _put(case, {"constant/g": gravity}, "uniformDimensionedVectorField")
+    write_files(case, {"constant/g": gravity}, "uniformDimensionedVectorField")
     level = f"dimensions [0 1 0 0 0 0 0]; value {surface.level};"
-    _put(case, {"constant/hRef": level}, "uniformDimensionedScalarField")
+    write_files(case, {"constant/hRef": level}, "uniformDimensionedScalarField")
     smooth = "solver smoothSolver; smoother symGaussSeidel; tolerance 1e-10; minIter 1;"
     multigrid = "solver GAMG; smoother DIC;"
     files = {
@@ -146,7 +147,7 @@ PIMPLE {{
 }}
 relaxationFactors {{ equations {{ ".*" 1; }} }}""",
     }
-    _put(case, files | _LAMINAR)
+    write_files(case, files | _LAMINAR)
     return timed(["interFoam"], case), float(last_force(case)[0])
 
 
@@ -166,7 +167,7 @@ def turbulent_foam(problem: jaxfv.Problem, case: Path) -> tuple[Usage, float, in
         ("nut", "0 2 -1", f"uniform {0.21 * nu}", zero, "calculated"),
     ]:
         outer = {"farfield": f"{kind}; freestreamValue {far}; value {far}"}
-        _field(case, problem, name, units, far, wall, outer)
+        write_field(case, problem, name, units, far, wall, outer)
     files = {
         "constant/transportProperties": f"transportModel Newtonian; nu {nu};",
         "constant/turbulenceProperties": "simulationType RAS;\n"
@@ -187,7 +188,9 @@ relaxationFactors {{ fields {{ p {_TURBULENT[1]}; }} equations {{ ".*" {_TURBULE
 
     def run(steps: int) -> tuple[Usage, np.ndarray]:
         controls = _controls(steps, "rho rhoInf; rhoInf 1;").replace("cylinder", "airfoil")
-        _put(case, files | {"system/controlDict": controls.replace("latestTime", "startTime")})
+        write_files(
+            case, files | {"system/controlDict": controls.replace("latestTime", "startTime")}
+        )
         shutil.rmtree(case / "postProcessing", ignore_errors=True)
         usage, table = timed(["simpleFoam"], case), case / "postProcessing/load/0/force.dat"
         rows = np.loadtxt(re.sub("[()]", " ", table.read_text()).splitlines())
@@ -206,11 +209,11 @@ def _channel(problem: jaxfv.Problem, case: Path, relaxation: float) -> None:
     walls = [name for name, each in problem.boundaries.items() if isinstance(each, jaxfv.Wall)]
     write_foam(case, mesh, dict.fromkeys(walls, "wall"), Slab(levels=(0, 1)))
     given, start = (
-        pointwise(inflow, at, None, "") for at in (_centres(mesh, "inlet"), mesh.cell_centres)
+        pointwise(inflow, at, None, "") for at in (patch_centres(mesh, "inlet"), mesh.cell_centres)
     )
-    ends = {"inlet": f"fixedValue; value {_listed(given)}", "outlet": _FREE}
-    _field(case, problem, "U", "0 1 -1", _listed(start), _STILL, ends)
-    _field(
+    ends = {"inlet": f"fixedValue; value {listed(given)}", "outlet": _FREE}
+    write_field(case, problem, "U", "0 1 -1", listed(start), _STILL, ends)
+    write_field(
         case, problem, "p", "0 2 -2", "uniform 0", _FREE, {"outlet": "fixedValue; value uniform 0"}
     )
     viscosity = problem.fluid.viscosity / problem.fluid.density
@@ -236,7 +239,7 @@ relaxationFactors {{
     equations {{ U {relaxation}; "Ua.*" {relaxation}; }}
 }}""",
     }
-    _put(case, files | _LAMINAR)
+    write_files(case, files | _LAMINAR)
 
 
 def _controls(steps: int, density: str) -> str:
@@ -263,39 +266,3 @@ def last_field(case: Path, name: str) -> np.ndarray:
 
 def _last_time(case: Path) -> Path:
     return max((each for each in case.iterdir() if each.name.isdigit()), key=lambda f: int(f.name))
-
-
-def _centres(mesh: jaxfv.Mesh, patch: str) -> np.ndarray:
-    geometry = mesh.geometry()
-    return np.asarray(geometry.on_boundary(geometry.face_centre))[mesh.topology.patch(patch)]
-
-
-def _listed(values: ArrayLike) -> str:
-    array = np.asarray(values)
-    if array.ndim == 1:
-        return f"nonuniform List<scalar> {len(array)} ({' '.join(map(str, array.tolist()))})"
-    rows = np.pad(array, [(0, 0), (0, 3 - array.shape[1])]).tolist()
-    return f"nonuniform List<vector> {len(rows)} ({''.join(f'({x} {y} {z})' for x, y, z in rows)})"
-
-
-def _field(
-    case: Path,
-    problem: jaxfv.Problem,
-    name: str,
-    units: str,
-    inside: str,
-    usual: str,
-    others: Mapping[str, str],
-) -> None:
-    """`usual` is the condition on all patches but the `others`."""
-    conditions = dict.fromkeys(problem.boundaries, usual) | dict(others) | {"frontAndBack": "empty"}
-    entries = "".join(f"{patch} {{ type {each}; }}\n" for patch, each in conditions.items())
-    text = f"dimensions [{units} 0 0 0 0];\ninternalField {inside};\nboundaryField {{\n{entries}}}"
-    _put(case, {f"0/{name}": text}, "volVectorField" if name[0] == "U" else "volScalarField")
-
-
-def _put(case: Path, files: Mapping[str, str], kind: str = "dictionary") -> None:
-    for name, text in files.items():
-        (path := case / name).parent.mkdir(parents=True, exist_ok=True)
-        header = f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}"
-        path.write_text(f"{header}\n{text}\n")

@@ -1,0 +1,1 @@
+"""The Wigley hull in jaxfv and in OpenFOAM."""
