@@ -15,7 +15,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv import HRIC, QUICK, BoundedQUICK, ConvectionScheme, VanAlbada
-from jaxfv.schemes import COSINE_WIDTH, Upstream, smooth
+from jaxfv.schemes import COSINE_WIDTH, INWARDS, Upstream, smooth
 from jaxfv.support import dot, times
 
 
@@ -39,7 +39,7 @@ def scheme_derivatives(scheme: ConvectionScheme, side: Upstream) -> SchemeDeriva
 
 
 def _bounded_quick(scheme: BoundedQUICK, side: Upstream) -> SchemeDerivatives:
-    """The derivatives of q r^2 / D^(1/4), with D = r^8 + r^4 q^4 + w^8 and r = c_U (1 - c_U).
+    """The derivatives of q r^2 / D^(1/4) + 0.3 (1 - 2 c_U) q^4 r^5 / D, in `BoundedQUICK`'s terms.
 
     QUICK's correction q has the weight lambda^2 on the jump and lambda (1 - lambda) on the slope.
     Its skewness correction is held constant.
@@ -49,8 +49,12 @@ def _bounded_quick(scheme: BoundedQUICK, side: Upstream) -> SchemeDerivatives:
     common = room / denominator**1.25
     wrt_wanted = common * room * (room**8 + scheme.smoothing**8)
     wrt_room = common * wanted * (room**4 * wanted**4 + 2 * scheme.smoothing**8)
+    centring, shift = 1 - 2 * side.value, INWARDS * wanted**3 * room**4 / denominator
+    share = room**4 * wanted**4 / denominator
+    wrt_wanted += 4 * centring * shift * room * (1 - share)
+    wrt_room += centring * shift * wanted * (5 - 8 * room**8 / denominator - 4 * share)
     return SchemeDerivatives(
-        wrt_room * (1 - 2 * side.value),
+        wrt_room * centring - 2 * shift * wanted * room,
         wrt_wanted * weight**2,
         times(wrt_wanted * weight * (1 - weight), side.span),
     )

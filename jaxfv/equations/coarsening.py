@@ -9,8 +9,11 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations.discretisation import Discretisation, on_geometry, reconstruction
+from jaxfv.equations.fields import local
 from jaxfv.equations.levels import Levels
+from jaxfv.equations.state import pack
 from jaxfv.mesh.agglomeration import Agglomeration
+from jaxfv.mesh.rows import along_rows
 from jaxfv.schemes.interpolation import difference
 from jaxfv.support.stages import staged
 
@@ -22,6 +25,8 @@ def coarsened(model: Discretisation, agglomeration: Agglomeration) -> Discretisa
         return jnp.asarray(agglomeration.boundary_mean @ np.asarray(values, dtype=float))
 
     geometry, conditions = agglomeration.level.geometry, jax.tree.map(mean, model.conditions)
+    if model.turbulence is not None:
+        geometry = jax.tree.map(np.asarray, replace(along_rows(geometry), keeps_energy=True))
     openings = np.flatnonzero(conditions.opening)
     physics = model.fluid, model.free_surface, model.gravity
     levels = Levels.at_rest(geometry, *physics, model.levels.origin, model.levels.uniform)
@@ -38,7 +43,24 @@ def coarsened(model: Discretisation, agglomeration: Agglomeration) -> Discretisa
         for name, scalar in model.scalars.items()
     }
     coarse = on_geometry(geometry, levels, *physics, model.schemes, conditions, openings, None)
-    return replace(coarse, source=model.source, scalars=scalars)
+    coarse = replace(coarse, source=model.source, scalars=scalars)
+    if model.wall_distance is None:
+        return coarse
+
+    def in_cells(values: Float[Array, " fine_cells"]) -> Float[Array, " cells"]:
+        total = np.bincount(agglomeration.cell, np.asarray(model.geometry.volume) * values)
+        return jnp.asarray(total / geometry.volume)
+
+    def coarse_leaf(leaf: object) -> object:
+        is_field = isinstance(leaf, Array) and leaf.shape == agglomeration.cell.shape
+        return in_cells(leaf) if isinstance(leaf, Array) and is_field else leaf
+
+    return replace(
+        coarse,
+        turbulence=jax.tree.map(coarse_leaf, model.turbulence),
+        wall_distance=in_cells(model.wall_distance),
+        closure_reconstruction=reconstruction(geometry, conditions.wall, 1.0),
+    )
 
 
 def refined(
@@ -59,6 +81,19 @@ def refined(
         np.minimum.at(low, one, values[other])
         np.maximum.at(high, one, values[other])
     return np.clip(linear, low[cell], high[cell])
+
+
+@staged
+def with_light_air(
+    model: Discretisation, values: Float[Array, "cells unknowns"]
+) -> Float[Array, "cells unknowns"]:
+    """Prolonged unknowns, with the static pressure scaled by the density over the water's.
+
+    Interpolation would put a pressure of the water's size into the air above it.
+    """
+    state, column = model.layout.unpack(values), model.levels.column
+    share = local(model, state).density / model.fluid.density
+    return pack(replace(state, pressure=share * (state.pressure + column) - column))
 
 
 @staged

@@ -57,9 +57,7 @@ def _stream(tables: CaseTables, dimension: int) -> Stream:
         velocity = Expression(tuple(map(str, parts)), position_names(dimension))
         speed = float(np.linalg.norm(velocity(np.zeros(dimension))))
     if not speed > 0:
-        raise InputError(
-            "this generator needs the speed of an inlet or a far field, to size cells."
-        )
+        raise InputError("this generator sizes its cells by the speed of an inlet or a far field.")
     reynolds = speed * length * tables.fluid.density / tables.fluid.viscosity
     if (surface := tables.free_surface) is None:
         return Stream(reynolds)

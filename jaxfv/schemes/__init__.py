@@ -31,6 +31,7 @@ from jaxfv.schemes import smooth
 from jaxfv.schemes.convection import (
     COSINE_WIDTH,
     HRIC,
+    INWARDS,
     QUICK,
     BoundedQUICK,
     Central,
@@ -57,6 +58,7 @@ __all__ = [
     "C2",
     "COSINE_WIDTH",
     "HRIC",
+    "INWARDS",
     "QUICK",
     "BoundedQUICK",
     "Central",

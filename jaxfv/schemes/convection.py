@@ -22,6 +22,7 @@ from jaxfv.support.tensors import dot, times
 
 # HRIC's sqrt|cos theta| has an infinite slope at 0. This rounds it over about six degrees.
 COSINE_WIDTH = 0.1
+INWARDS = 0.3  # the shift of BoundedQUICK's limits away from the nearer bound
 _NEARLY_HALF = 0.02  # the range of a weight over which its limit of 1/2 is rounded
 
 
@@ -241,10 +242,11 @@ class BoundedQUICK(ConvectionScheme):
     the bounds alone, as Zhang and Shu (2010) do. With the correction q of `QUICK` to the value in
     the upwind cell U, and the smoothing e::
 
-        c_F = c_U + q r^2 / (r^8 + r^4 q^4 + e^8)^(1/4)        r = c_U (1 - c_U)
+        c_F = c_U + q r^2 / D^(1/4) + 0.3 (1 - 2 c_U) q^4 r^5 / D
+        D = r^8 + r^4 q^4 + e^8        r = c_U (1 - c_U)
 
-    So the correction is nearly q where that is below r, and never exceeds r. The formula has no
-    kink.
+    So the correction is nearly q where that is below r. Towards the nearer bound it never exceeds
+    r, and away from it 1.3 r. The formula has no kink.
 
     Args:
         smoothing: a positive number. Volume fractions well within it of 0 or 1 are upwinded.
@@ -260,12 +262,14 @@ class BoundedQUICK(ConvectionScheme):
 
     def __call__(self, side: Upstream) -> Float[Array, " faces"]:
         wanted, room = QUICK()(side), side.value * (1 - side.value)
-        return wanted * room**2 / jnp.sqrt(jnp.sqrt(self.denominator(wanted, room)))
+        denominator = self.denominator(wanted, room)
+        inwards = INWARDS * (1 - 2 * side.value) * wanted**4 * room**5 / denominator
+        return wanted * room**2 / jnp.sqrt(jnp.sqrt(denominator)) + inwards
 
     def denominator(
         self, wanted: Float[Array, " faces"], room: Float[Array, " faces"]
     ) -> Float[Array, " faces"]:
-        """r^8 + r^4 q^4 + e^8."""
+        """D = r^8 + r^4 q^4 + e^8."""
         return room**4 * (room**4 + wanted**4) + self.smoothing**8
 
 

@@ -18,13 +18,14 @@ from jaxfv.solvers.settings import Newton
 from jaxfv.solvers.system import System
 
 _CONTRACTION = 0.7  # the contraction that the choice of the time step aims at
-_GROWTH, _SHRINK = 10.0, 0.5  # limits of the factor on the time step after an accepted step
+GROWTH, _SHRINK = 10.0, 0.5  # limits of the factor on the time step after an accepted step
 _CUT = 0.25  # the factor after a rejected step
 _FRACTIONS = (1.0, 0.5, 0.25)  # of a Newton step, which the line search tries in turn
 _CLEAR_REDUCTION = 0.1  # a step that reduces the plain residual by this factor is always accepted
 STEADY = 1e12  # a time step so long that M / dt is lost in round-off
 LOOSE = 1e-2  # the largest linear tolerance of a Newton step
 _STEP_ITERATIONS = 60  # of GMRES in one Newton step; beyond it a shorter time step is cheaper
+_FINAL_STEP, _FINAL_ITERATIONS = 100.0, 150  # but near the root, where time steps exceed the first
 # If GMRES ends above this relative residual so many times, a stronger preconditioner takes over.
 _POOR, _POOR_SOLVES = 0.1, 2
 _NEARLY_LINEAR = 0.2  # after a contraction below this, the preconditioner is reused
@@ -40,6 +41,7 @@ class March:
 
     Attributes:
         loosest: the largest linear tolerance that the next step may have.
+        growth: the largest factor on the time step after an accepted step.
         linear_residuals: for each step, GMRES's last relative residual if it did not converge;
             zero if it did; and NaN if the preconditioner was singular.
     """
@@ -48,7 +50,7 @@ class March:
         self._system, self._kind, self.time_step = system, settings.preconditioner, time_step
         self._accept(values, None)
         self._preconditioner: Preconditioner | None = None
-        self.loosest, self._first_effort = LOOSE, 0.0
+        self.loosest, self.growth, self._first_effort = LOOSE, GROWTH, 0.0
         self.linear_residuals: list[float] = []
 
     def step(self, tolerance: float) -> int:
@@ -68,7 +70,7 @@ class March:
                 -self.residual,
                 preconditioner.solve,
                 tolerance,
-                _STEP_ITERATIONS,
+                _FINAL_ITERATIONS if self.time_step > _FINAL_STEP else _STEP_ITERATIONS,
             )
         except np.linalg.LinAlgError:
             self._shorten(_CUT)
@@ -78,7 +80,7 @@ class March:
         contraction, is_accepted = self._backtrack(solution.x, shift, preconditioner)
 
         if contraction < 1:
-            growth = min(_CONTRACTION / max(contraction, np.finfo(float).eps), _GROWTH)
+            growth = min(_CONTRACTION / max(contraction, np.finfo(float).eps), self.growth)
             self.time_step = min(self.time_step * growth, STEADY)
         else:
             self._shorten(_SHRINK if is_accepted else _CUT)
@@ -94,7 +96,8 @@ class March:
 
     def _record(self, residual: float) -> None:
         self.linear_residuals.append(residual)
-        if sum(not each < _POOR for each in self.linear_residuals) >= _POOR_SOLVES:
+        is_poor = sum(not each < _POOR for each in self.linear_residuals) >= _POOR_SOLVES
+        if is_poor and self._system.factorises_cheaply:
             self._kind = stronger(self._kind, self._system.graph)
 
     def _shift(self) -> Vector:

@@ -1,17 +1,35 @@
 """The Newton-Krylov method with pseudo-transient continuation, as in Kelley and Keyes (1998)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxfv.solvers.diagnosis import failure
 from jaxfv.solvers.linear.operators import Vector
-from jaxfv.solvers.march import LOOSE, STEADY, LocalMarch, March
+from jaxfv.solvers.march import GROWTH, LOOSE, STEADY, LocalMarch, March
 from jaxfv.solvers.monitor import Monitor, Report
 from jaxfv.solvers.settings import Newton
 from jaxfv.solvers.system import System
 
 _SHORTEST = 1e-12  # a time step below which the march has stalled
 _TIGHT = 1e-4  # the smallest linear tolerance of a Newton step
-_FROM_COARSER = 0.1  # the largest after a start from a coarser mesh, until a step is rejected
+
+
+class Resumption(NamedTuple):
+    """How the march begins from a restart. The default gives plain Newton steps.
+
+    Attributes:
+        time_step: the first one.
+        loosest: the largest linear tolerance, until a step is rejected.
+        growth: the largest factor on the time step after an accepted step.
+    """
+
+    time_step: float = STEADY
+    loosest: float = LOOSE
+    growth: float = GROWTH
+
+
+_PLAIN = Resumption()
 
 
 def newton(
@@ -20,13 +38,12 @@ def newton(
     restart: Vector | None,
     settings: Newton,
     report: Report,
-    resumed_step: float = STEADY,
+    resumption: Resumption = _PLAIN,
 ) -> tuple[Vector, Vector]:
     """The root, and its `Monitor.history`.
 
     It takes implicit Euler steps of growing length in pseudo-time, with one Newton iteration each.
-    From a `restart`, the first time step is `resumed_step`. The default gives plain Newton steps,
-    and falls back on pseudo-time if they fail.
+    From a `restart` it begins as `resumption` says, and falls back on short steps if those fail.
     """
     monitor = Monitor(system, cold_start, report)
     tolerance = float(np.finfo(float).eps) if monitor.starts_at_root else settings.tolerance
@@ -34,14 +51,14 @@ def newton(
     if restart is None:
         march = kind(system, settings, cold_start, settings.pseudo_time_step)
     else:
-        march = kind(system, settings, restart, resumed_step)
-        march.loosest = LOOSE if resumed_step == STEADY else _FROM_COARSER
+        march = kind(system, settings, restart, resumption.time_step)
+        march.loosest, march.growth = resumption.loosest, resumption.growth
     monitor.record(march.residual)
     if restart is None and monitor.starts_at_root:
         return march.values, monitor.history
     while monitor.relative[-1] > (goal := monitor.goal(tolerance, march.values)):
         if monitor.steps >= settings.max_steps or not march.time_step > _SHORTEST:
-            restarted = restart is not None and resumed_step == STEADY
+            restarted = restart is not None and resumption == _PLAIN
             where = system.where_largest(march.residual)
             raise failure(
                 monitor.relative, march.linear_residuals, where, settings, restarted=restarted

@@ -52,6 +52,7 @@ class Equations(NamedTuple):
         locate: maps (parameters, cell, unknown) to a phrase that names that equation and its
             position, for error messages.
         local: what local time stepping needs, or None for one time step in all cells.
+        material: a number for each cell, across whose jumps multigrid does not aggregate.
     """
 
     residual: Residual
@@ -64,6 +65,7 @@ class Equations(NamedTuple):
     rounding: Residual | None = None
     locate: Callable[[Any, int, int], str] | None = None
     local: LocalSteps | None = None
+    material: Residual | None = None
 
 
 class System:
@@ -81,6 +83,11 @@ class System:
         rows, columns = self._evaluate(equations.sizes)
         self.shape: tuple[int, int] = rows.shape
         self.equation_size, self.unknown_size = _flat(rows), _flat(columns)
+
+    @property
+    def factorises_cheaply(self) -> bool:
+        """False with two materials in 3D, where LU costs more than many shorter time steps."""
+        return self._equations.material is None or self.graph.dimension == 2
 
     def rescale(self, values: Vector) -> None:
         """With local time stepping, update the scales to those near these values."""
@@ -147,6 +154,8 @@ class System:
         sizes = self._shaped(self.equation_size), self._shaped(self.unknown_size)
         dimension, local = self.graph.dimension, self.local.growing if self.local else 0
         scaling = Scaling(*sizes, range(dimension, dimension + 1), local, viscous=dimension)
+        if (material := self._equations.material) is not None:
+            scaling = scaling._replace(material=_flat(self._evaluate(material, values)))
         return set_up(kind, self.approximate_jacobian(values, shift), self.graph, scaling)
 
     def upwind_jacobian(self, values: Vector) -> sparse.bsr_array:

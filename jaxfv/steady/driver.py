@@ -169,8 +169,9 @@ def _iterate(
         assert isinstance(settings, Newton)
         if restart is None and needs_sequencing(model):
             level = Level.of(topology, model.geometry)
-            return with_sequencing(model, level, system, settings, report)
-        values, history = newton(system, cold_start, restart, settings, report)
+            values, history = with_sequencing(model, level, system, settings, report)
+        else:
+            values, history = newton(system, cold_start, restart, settings, report)
     if model.turbulence is not None:
         gauge = model.layout.unpack(jnp.asarray(values))
         warn_of_coarse_walls(model, gauge, topology, is_restart=restart is not None)

@@ -32,7 +32,8 @@ def equations_of(model: Discretisation) -> Equations:
     if model.turbulence is None:
         return FLOW_EQUATIONS
     local = LocalSteps(turbulent.sizes, turbulent.moved, len(model.layout.turbulence))
-    return FLOW_EQUATIONS._replace(inertia=turbulent.inertia, local=local)
+    material = turbulent.log_density if model.has_turbulent_surface else None
+    return FLOW_EQUATIONS._replace(inertia=turbulent.inertia, local=local, material=material)
 
 
 def flow_system(model: Discretisation, topology: Topology) -> System:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxfv.equations import scales
 from jaxfv.equations.discretisation import Discretisation
-from jaxfv.equations.fields import Fields, reconstruct
+from jaxfv.equations.fields import Fields, properties, reconstruct
 from jaxfv.equations.state import State, pack
 from jaxfv.equations.turbulence import wall_law
 from jaxfv.equations.turbulence.eddies import closure_of
@@ -80,6 +80,15 @@ def moved(
         before, change = (model.layout.unpack(each).turbulence for each in (values, step))
         after = replace(after, turbulence=closure_of(model.turbulence).moved(before, change))
     return pack(after)
+
+
+def log_density(
+    model: Discretisation, values: Float[Array, "cells unknowns"]
+) -> Float[Array, " cells"]:
+    """The logarithm of the density of two fluids."""
+    water = model.layout.unpack(values).concentration
+    assert water is not None
+    return jnp.log(properties(model, water)[0])
 
 
 def _of_closure(model: Discretisation, fields: Fields, state: State) -> dict[str, Sizes]:

@@ -10,10 +10,15 @@ from jaxfv.support.arrays import Floats, Indices
 from jaxfv.support.numba_code import native
 
 _STRONG = 0.25  # a connection is strong from this fraction of the cell's strongest
+_APART = 10.0  # so a connection is weak where the material's coefficient changes by 15%
 
 
 def aggregates(
-    matrix: BlockMatrix, sizes: tuple[Floats, Floats], guides: range, pairings: int
+    matrix: BlockMatrix,
+    sizes: tuple[Floats, Floats],
+    guides: range,
+    pairings: int,
+    material: Floats | None = None,
 ) -> Indices:
     """Each cell's aggregate, by repeated pairing along the strongest connections.
 
@@ -24,9 +29,13 @@ def aggregates(
         sizes: the scales of the equations and of the unknowns.
         guides: the unknowns whose connections count.
         pairings: the number of passes. Each about doubles the size of the aggregates.
+        material: the logarithm of a coefficient of the equations. Connections across its jumps
+            count as weak.
     """
     rows, columns, _ = matrix.entries
     strength = _strengths(tuple(matrix), sizes, guides.start, guides.stop)
+    if material is not None:
+        strength *= np.exp(-_APART * np.abs(material[rows] - material[columns]))
     group = pair = np.arange(matrix.n_rows, dtype=np.int32)
     for _ in range(pairings):
         starts, columns, positions = coarse_pattern(rows, columns, pair, by_triangles=False)

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Operator, Vector, round_off
 from jaxfv.support.threads import MOST_THREADS, in_parallel, serial_blas
 
-_RESTART = 120  # Krylov vectors in a cycle; shorter cycles stagnate on free-surface waves
+_RESTART = 200  # Krylov vectors in a cycle; shorter cycles stagnate on free-surface waves
 _MEMORY, _FEWEST = 7e8, 64  # a cycle is shortened to fit in these bytes, down to so many vectors
 _CHUNK = 16  # vectors that are allocated at a time
 _PIECE = 50_000  # the fewest entries of a vector that one thread takes

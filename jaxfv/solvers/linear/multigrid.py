@@ -39,6 +39,8 @@ class Scaling(NamedTuple):
             model's vary by orders of magnitude in an aggregate, where a constant one does harm.
         viscous: how many of the unknowns, the first ones, are velocity components.
         is_definite: whether the matrix is symmetric and positive definite.
+        material: a number for each cell, across whose jumps cells are not aggregated. With it the
+            coarse levels keep a free surface, and so its waves.
     """
 
     equations: Floats
@@ -47,6 +49,7 @@ class Scaling(NamedTuple):
     local: int = 0
     viscous: int = 0
     is_definite: bool = False
+    material: Floats | None = None
 
 
 class Multigrid:
@@ -62,7 +65,8 @@ class Multigrid:
         one, self._dimension = np.ones(scaling.equations.shape), graph.dimension
         self._matrix = BlockMatrix.galerkin_product(entries, self._rank, (one, one))
         equations, unknowns = (each[self._order] for each in scaling[:2])
-        self._scaling = scaling._replace(equations=equations, unknowns=unknowns)
+        material = None if scaling.material is None else scaling.material[self._order]
+        self._scaling = scaling._replace(equations=equations, unknowns=unknowns, material=material)
 
     def solve(self, right_side: Vector) -> Vector:
         return self._apply(self.cycle, right_side)
@@ -107,10 +111,12 @@ class Cycle:
         self.levels, kept = list[_Level](), slice(matrix.blocks.shape[1] - scaling.local)
         self._sweeps = _DEFINITE_SWEEPS if scaling.is_definite else _SWEEPS
         equations, unknowns = scaling.equations[:, kept], scaling.unknowns[:, kept]
+        material = scaling.material
         while matrix.n_rows > _COARSEST or not self.levels:
             rows, columns, blocks = matrix.entries
-            group = aggregates(matrix, (equations, unknowns), scaling.guides, pairings=dimension)
+            group = aggregates(matrix, (equations, unknowns), scaling.guides, dimension, material)
             sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+            material = None if material is None else sums @ material / np.bincount(group)
             coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
             weights = equations / coarse[0][group], coarse[1][group] / unknowns
             smoother = IncompleteLU(
