@@ -20,6 +20,8 @@ from jaxfv.support.errors import ConvergenceError
 # A cold start moves a free surface by about one cell per step. Above this many cells, a coarser
 # mesh repays its set-up. Without a free surface a solve takes few steps on any mesh.
 _COLD_START = 8_000
+_TURBULENT_3D = 20_000  # the same for a hull, which fewer than some 4,000 cells do not resolve
+_TURBULENT_STEPS = 60  # a coarse mesh that needs more is too poor to help
 _WORTHWHILE = 0.6  # the largest ratio of coarse to fine cells for which the coarse mesh is used
 # Its tolerance, which leaves an error below the difference between the meshes.
 _ROUGH, _TURBULENT_ROUGH = 1e-4, 3e-3
@@ -32,7 +34,8 @@ _TURBULENT = Resumption(time_step=0.03, loosest=0.03, growth=3.0)
 def needs_sequencing(model: Discretisation) -> bool:
     moves = model.free_surface is not None and not model.free_surface.frozen
     can_agglomerate = model.geometry.periodic is None
-    return moves and can_agglomerate and len(model.geometry.volume) > _COLD_START
+    least = _TURBULENT_3D if model.turbulence is not None and model.dimension == 3 else _COLD_START
+    return moves and can_agglomerate and len(model.geometry.volume) > least
 
 
 def with_sequencing(
@@ -56,8 +59,10 @@ def _from_coarser(
     system = System(
         equations_of(coarse), coarse, CellGraph(agglomeration.level.cell_graph, model.dimension)
     )
-    tolerance = _ROUGH if model.turbulence is None else _TURBULENT_ROUGH
-    rough = replace(settings, tolerance=max(settings.tolerance, tolerance))
+    rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH))
+    if model.turbulence is not None:
+        steps = min(settings.max_steps, _TURBULENT_STEPS)
+        rough = replace(rough, tolerance=max(rough.tolerance, _TURBULENT_ROUGH), max_steps=steps)
     try:
         values, _ = with_sequencing(coarse, agglomeration.level, system, rough, report)
     except ConvergenceError:  # the finer mesh may still converge from a cold start
