@@ -11,7 +11,7 @@ from jaxfv.cases.sections import naca
 
 CHORD, SPEED, GRAVITY = 0.203, 0.8, 9.81  # m, m/s, m/s^2
 # In chords: the mid-chord's depth, and the tank's sides.
-_DEPTH, _INLET, _OUTLET, _BOTTOM, _TOP = 1.034, -6.0, 11.0, -1.896, 1.0
+_DEPTH, _INLET, _OUTLET, _BOTTOM, _TOP = 1.034, -4.0, 11.0, -1.896, 1.0
 
 
 def gmsh_foil(folder: Path, size: float = 0.042) -> Path:
@@ -19,8 +19,7 @@ def gmsh_foil(folder: Path, size: float = 0.042) -> Path:
     import gmsh
 
     def wanted(dimension: int, tag: int, x: float, y: float, z: float, default: float) -> float:
-        beyond = max(-1.5 - x, x - 7, 0)
-        waves = size * (1 + 0.7 * beyond) + 0.25 * max(abs(y) - 0.08, 0)
+        waves = size * (1 + 0.5 * max(x - 7, 0)) + 0.3 * max(abs(y) - 0.08, 0)
         ends = np.abs(wall[[0, len(wall) // 2]] - complex(x, y)).min()
         return min(
             waves, 0.15 * size + 0.2 * ends, 0.6 * size + 0.2 * np.abs(wall - complex(x, y)).min()

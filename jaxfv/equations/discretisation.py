@@ -347,9 +347,8 @@ def on_geometry(
     if surface is not None and not closed:
         density = geometry.next_to_boundary(levels.density)
         place = centre[openings], height[openings], density[openings]
-        column = column.at[openings].set(
-            hydrostatics.discrete_column(*place, fluid, surface, gravity), unique_indices=True
-        )
+        calm = hydrostatics.column_for(geometry, surface)(*place, fluid, surface, gravity)
+        column = column.at[openings].set(calm, unique_indices=True)
 
     over_cells = partial(reconstruction, geometry)
     opening = conditions.opening

@@ -1,5 +1,7 @@
 """The undisturbed (calm-water) state: its volume fraction and its hydrostatic pressure."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -91,3 +93,27 @@ def discrete_column(
     blended = share * fluid.density + (1 - share) * above_density
     head = (fluid.density - above_density) * departure + (blended - density[order]) * z
     return -(gravity @ up) * jnp.zeros_like(z).at[order].set(head, unique_indices=True)
+
+
+def analytic_column(
+    position: Float[Array, "places dim"],
+    height: Float[Array, " places"],
+    density: Float[Array, " places"],
+    fluid: Fluid,
+    surface: FreeSurface,
+    gravity: Float[Array, " dim"],
+) -> Float[Array, " places"]:
+    """As `discrete_column`, but the exact pressure under a sharp surface at the calm level."""
+    up, above = upward(gravity), surface.above.density
+    depth = surface.level - position @ up
+    below = smooth.ramp(depth, _ROUNDING * height)
+    return -(gravity @ up) * ((fluid.density - above) * below + (above - density) * depth)
+
+
+def column_for(geometry: Geometry, surface: FreeSurface) -> Callable[..., Float[Array, " places"]]:
+    """The hydrostatic pressure that keeps the calm-water level where it is.
+
+    A turbulent flow's surface spreads over several cells on its way to the outlet, and then weighs
+    what a sharp one does. The discrete column would shift its level by up to a quarter of a cell.
+    """
+    return analytic_column if geometry.keeps_energy and not surface.frozen else discrete_column

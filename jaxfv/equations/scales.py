@@ -88,7 +88,7 @@ def first_guess(model: Discretisation) -> Float[Array, "cells unknowns"]:
     pressure = jnp.zeros_like(geometry.volume)
     if (surface := model.free_surface) is not None:
         height = hydrostatics.thickness(geometry, hydrostatics.upward(model.gravity))
-        pressure = hydrostatics.discrete_column(
+        pressure = hydrostatics.column_for(geometry, surface)(
             geometry.centre, height, model.levels.density, model.fluid, surface, model.gravity
         )
     if model.closed:

@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations.discretisation import Discretisation
-from jaxfv.equations.turbulence.free_surface import lateral_conductance
+from jaxfv.equations.turbulence.free_surface import compression, lateral_conductance
 from jaxfv.schemes import smooth
 from jaxfv.schemes.convection import face_convection, net_convection
 from jaxfv.schemes.gradient import Field
@@ -52,15 +52,15 @@ def transport(
 
         sum(flux (c_F - c_P)) - sum(D |S| (c_N - c_P) / |d|)
 
-    Nothing diffuses through the boundary.
+    Nothing diffuses through the boundary. Turbulent flow adds a `compression` of the surface.
     """
     geometry, scheme = model.geometry, model.schemes.concentration
     convected = face_convection(geometry, flux, model.flux_width, concentration, scheme)
-    diffusive = geometry.with_boundary(
-        -diffusive_conductance(model) * concentration.jump,
-        0 * geometry.on_boundary(flux),
-    )
-    return net_convection(geometry, flux, concentration, convected) + geometry.outflow(diffusive)
+    artificial = -diffusive_conductance(model) * concentration.jump
+    if model.has_turbulent_surface:
+        artificial += compression(model, concentration.cell, flux)
+    inside = geometry.with_boundary(artificial, 0 * geometry.on_boundary(flux))
+    return net_convection(geometry, flux, concentration, convected) + geometry.outflow(inside)
 
 
 def frozen(model: Discretisation, concentration: Float[Array, " cells"]) -> Float[Array, " cells"]:

@@ -9,12 +9,15 @@ from jaxtyping import Float
 
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.hydrostatics import upward
+from jaxfv.schemes import smooth
 from jaxfv.schemes.interpolation import difference, linear
 from jaxfv.support.tensors import dot
 
 _SUPPRESSION = 0.5  # of the buoyancy frequency; it outweighs the production by the fluids' shear
 _MIXING = 0.03  # ties the air in a mixed cell to the water; it takes 0.1% of a wave's height
 _INERTIA = 1.6  # A^P per mass, in units of the waves' frequency g / U
+_COMPRESSION = 0.15  # keeps a surface on triangles some four cells thick; half or twice it do too
+_UPRIGHT = 0.1  # a face whose normal is within about this angle of level counts as upright
 
 
 def wave_frequency(model: Discretisation) -> Float[Array, ""]:
@@ -68,6 +71,25 @@ def lateral_conductance(model: Discretisation) -> Float[Array, " faces"]:
     levers = geometry.lever, geometry.span - geometry.lever
     extent = jnp.sqrt(2 * geometry.to_cells(*(dot(r, r) - (r @ up) ** 2 for r in levers)))
     return linear(geometry, extent) * geometry.conductance * (1 - (geometry.normal @ up) ** 2)
+
+
+def compression(
+    model: Discretisation, concentration: Float[Array, " cells"], flux: Float[Array, " faces"]
+) -> Float[Array, " faces"]:
+    """The flux of water that sinks through each slanted face, with its normal n::
+
+        -0.15 |flux| (1 - (n.up)^2) (n.up) c_above (1 - c_below)
+
+    This is the interface compression of Rusche (2002), with the vertical for the surface's normal.
+    Slanted faces smear the surface, and a thickening layer of mixed fluid climbs a pressure hill
+    that stops it. Level and upright faces have no such flux.
+    """
+    geometry = model.geometry
+    near, far = geometry.at_owner(concentration), geometry.at_neighbour(concentration)
+    rise = geometry.normal @ upward(model.gravity)
+    upwinding = rise**2 / jnp.sqrt(rise**2 + _UPRIGHT**2) * (far - near)
+    mixture = (rise * (near + far - 2 * near * far) + upwinding) / 2
+    return -_COMPRESSION * smooth.magnitude(flux, model.flux_width) * (1 - rise**2) * mixture
 
 
 def _contrast(model: Discretisation, density: Float[Array, " cells"]) -> Float[Array, " faces"]:
