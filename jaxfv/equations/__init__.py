@@ -3,6 +3,7 @@
     residual                       all the equations together: the one statement of the physics
     momentum, continuity           the flow's, with momentum-weighted (Rhie-Chow) interpolation
     vof, transport, turbulence/    the volume fraction's, the scalars' and the turbulence models'
+    damping, breaking              the zone that absorbs waves, and the test for breaking ones
     state, fields                  the unknowns, and their gradients and boundary values
     discretisation, validation     all that does not depend on the flow, and checks of it
     hydrostatics, levels           the calm-water state, and the reference values of the unknowns

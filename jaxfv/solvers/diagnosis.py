@@ -16,6 +16,7 @@ def failure(
     settings: Newton,
     *,
     restarted: bool,
+    physical: str = "",
 ) -> ConvergenceError:
     """The error to raise, with the likely cause and a remedy in its message.
 
@@ -25,9 +26,14 @@ def failure(
         location: a sentence on where the residual is largest.
         settings: the solver that failed.
         restarted: whether it started from the user's initial flow.
+        physical: a cause that the last iterate shows, or "". It counts unless the steps were too
+            few to tell, or came near a steady flow.
     """
-    cause = _of_linear_solves(np.array(linear_residuals), settings) or _of_steps(
-        history, settings, restarted=restarted
+    is_unsteady = len(history) > _RECENT and min(history) > _NEARLY
+    cause = (
+        (physical if is_unsteady else "")
+        or _of_linear_solves(np.array(linear_residuals), settings)
+        or _of_steps(history, settings, restarted=restarted)
     )
     return ConvergenceError(
         f"The flow did not converge: after {len(history) - 1} Newton steps its relative residual "

@@ -59,10 +59,9 @@ def newton(
     while monitor.relative[-1] > (goal := monitor.goal(tolerance, march.values)):
         if monitor.steps >= settings.max_steps or not march.time_step > _SHORTEST:
             restarted = restart is not None and resumption == _PLAIN
-            where = system.where_largest(march.residual)
-            raise failure(
-                monitor.relative, march.linear_residuals, where, settings, restarted=restarted
-            )
+            histories = monitor.relative, march.linear_residuals
+            where, cause = system.where_largest(march.residual), system.physical_cause(march.values)
+            raise failure(*histories, where, settings, restarted=restarted, physical=cause)
         time_step = march.time_step
         iterations = march.step(np.clip(_forcing(monitor.relative, goal), _TIGHT, march.loosest))
         monitor.record(march.residual)

@@ -53,6 +53,8 @@ class Equations(NamedTuple):
             position, for error messages.
         local: what local time stepping needs, or None for one time step in all cells.
         material: a number for each cell, across whose jumps multigrid does not aggregate.
+        suspect: maps (parameters, unknowns) to sentences on a physical cause of a failure that
+            those unknowns show, or to "".
     """
 
     residual: Residual
@@ -66,6 +68,7 @@ class Equations(NamedTuple):
     locate: Callable[[Any, int, int], str] | None = None
     local: LocalSteps | None = None
     material: Residual | None = None
+    suspect: Callable[[Any, Vector], str] | None = None
 
 
 class System:
@@ -140,6 +143,11 @@ class System:
         (cell, unknown), locate = divmod(worst, self.shape[1]), self._equations.locate
         where = locate(self._parameters, cell, unknown) if locate else f"in cell {cell}"
         return f"The residual is largest {where}."
+
+    def physical_cause(self, values: Vector) -> str:
+        """Why there may be no root near these values, or ""."""
+        suspect = self._equations.suspect
+        return suspect(self._parameters, values) if suspect else ""
 
     def approximate_jacobian(self, values: Vector, shift: Vector | None = None) -> sparse.bsr_array:
         """The approximate (first-order) Jacobian, with `shift` added to its diagonal."""

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxfv.equations import scales
+from jaxfv.equations.breaking import BREAKING, breaking_waves
 from jaxfv.equations.discretisation import Discretisation, discretise
 from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.turbulence.scales import first_guess
@@ -28,7 +29,7 @@ from jaxfv.solvers.simple import solve_by_simple
 from jaxfv.steady.sequencing import needs_sequencing, with_sequencing
 from jaxfv.steady.system import cell_graph, equations_of, flow_system
 from jaxfv.support import memory
-from jaxfv.support.errors import InputError
+from jaxfv.support.errors import ConvergenceError, InputError
 from jaxfv.support.inputs import is_traced
 from jaxfv.support.progress import Progress, reporting
 
@@ -74,8 +75,9 @@ def solve(
     Raises:
         InputError: if the problem cannot have a solution or would not fit in memory, if `initial`
             does not fit it, or if `Simple` is given a turbulent flow.
-        ConvergenceError: if the flow, or a tangent or adjoint of it, does not converge. Under
-            `jit`, JAX wraps both errors in one of its own, with the same message.
+        ConvergenceError: if the flow, or a tangent or adjoint of it, does not converge, or if a
+            turbulent flow's waves are so high that they would break. Under `jit`, JAX wraps both
+            errors in one of its own, with the same message.
 
     Example:
         Plane Poiseuille flow of unit height and mean speed has the pressure gradient -12 mu. So
@@ -173,6 +175,9 @@ def _iterate(
         else:
             values, history = newton(system, cold_start, restart, settings, report)
     if model.turbulence is not None:
+        if cause := breaking_waves(model, values, BREAKING):
+            message = f"The equations converged, but their steady flow is unsound. {cause}"
+            raise ConvergenceError(message, history[:, 0].tolist())
         gauge = model.layout.unpack(jnp.asarray(values))
         warn_of_coarse_walls(model, gauge, topology, is_restart=restart is not None)
     return values, history

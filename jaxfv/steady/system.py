@@ -1,8 +1,9 @@
 """The flow's equations in the form that the solvers take, which hides the physics."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from jaxfv.equations import scales
+from jaxfv.equations.breaking import NEARLY_BREAKING, breaking_waves
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.residual import (
     approximate_residual,
@@ -25,6 +26,7 @@ FLOW_EQUATIONS = Equations(
     upwind=upwind_residual,
     rounding=scales.rounding,
     locate=locate,
+    suspect=partial(breaking_waves, limit=NEARLY_BREAKING),
 )
 
 

@@ -1,0 +1,62 @@
+"""Whether a free surface's waves are steep enough to break, which leaves no steady flow."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.hydrostatics import upward
+from jaxfv.support.errors import place
+
+# The first wave's height, in wavelengths 2 pi U^2 / g. The foil of Duncan (1983) makes one of 0.095
+# at the depth at which his waves began to break. A coarse mesh gives a little less.
+BREAKING, NEARLY_BREAKING = 0.09, 0.08
+_STEEP = 0.12  # the least mean slope from trough to crest; a long, gentle rise is no such wave
+_OFF_WALLS = 0.1  # in wavelengths; nearer, there may be run-up or a pocket of air
+
+
+def breaking_waves(
+    model: Discretisation, values: Float[np.ndarray, "cells unknowns"], limit: float
+) -> str:
+    """For an error: where a wave is more than `limit` wavelengths high, or "" if none is.
+
+    The wave rises from the deepest trough to the highest crest within a wavelength downstream.
+    """
+    gravity = float(np.linalg.norm(model.gravity))
+    if model.free_surface is None or model.free_surface.frozen or not gravity:
+        return ""
+    wavelength = 2 * np.pi * float(model.speed) ** 2 / gravity
+    up = np.asarray(upward(model.gravity))
+    points, velocity = _surface(model, values, _OFF_WALLS * wavelength)
+    if not len(points):
+        return ""
+    ways = points - points[np.argmin(points @ up)]
+    rise = ways @ up
+    distance = np.linalg.norm(ways - np.outer(rise, up), axis=1)
+    is_behind = (ways @ velocity.mean(axis=0) > 0) & (distance < wavelength)
+    heights = rise * (is_behind & (rise > _STEEP * distance)) / wavelength
+    if not heights.max() > limit:
+        return ""
+    crest = points[np.argmax(heights)] + np.asarray(model.levels.origin)
+    return (
+        f"The wave whose crest is at {place(crest)} is {heights.max():.3f} wavelengths high, and "
+        f"from about {BREAKING} waves break. That is the likely cause: breaking waves have no "
+        "steady flow. Make them lower, as with a greater depth or a smaller angle."
+    )
+
+
+def _surface(
+    model: Discretisation, values: Float[np.ndarray, "cells unknowns"], clearance: float
+) -> tuple[Float[np.ndarray, "places dim"], Float[np.ndarray, "places dim"]]:
+    """Where c is 1/2 between a wet cell and a dry one above it, and the velocity there."""
+    geometry, state = model.geometry, model.layout.unpack(values)
+    excess, centre = np.asarray(state.concentration) - 0.5, np.asarray(geometry.centre)
+    pairs = np.array([geometry.owner, geometry.neighbour])
+    wet, dry = np.hstack([pairs, pairs[::-1]])
+    is_crossed = (excess[wet] > 0) & (excess[dry] <= 0)
+    if model.turbulence is not None:
+        is_crossed &= np.asarray(model.wall_distance)[wet] > clearance
+    wet, dry = wet[is_crossed], dry[is_crossed]
+    span = centre[dry] - centre[wet]
+    is_above = span @ np.asarray(upward(model.gravity)) > np.linalg.norm(span, axis=1) / 2
+    points = centre[wet] + (excess[wet] / (excess[wet] - excess[dry]))[:, None] * span
+    return points[is_above], np.asarray(state.velocity)[wet[is_above]]
