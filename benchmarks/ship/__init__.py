@@ -1,1 +1,1 @@
-"""The Wigley hull in jaxfv and in OpenFOAM."""
+"""A hydrofoil and a ship in their waves, in jaxfv and in OpenFOAM."""

@@ -31,19 +31,19 @@ wallDist { method meshWave; }"""
 
 _SOLUTION = """solvers {
     "alpha.water.*" {
-        nAlphaCorr 2; nAlphaSubCycles 1; cAlpha 1; MULESCorr yes; nLimiterIter 10;
+        nAlphaCorr 1; nAlphaSubCycles 1; cAlpha 1; MULESCorr yes; nLimiterIter 3;
         alphaApplyPrevCorr yes;
         solver smoothSolver; smoother symGaussSeidel; tolerance 1e-8; relTol 0; minIter 1;
     }
     "pcorr.*" { solver GAMG; smoother DIC; tolerance 1e-3; relTol 0; }
-    p_rgh { solver GAMG; smoother DIC; tolerance 1e-7; relTol 0.01; }
-    p_rghFinal { solver GAMG; smoother DIC; tolerance 1e-7; relTol 0; }
+    p_rgh { solver GAMG; smoother DIC; tolerance 1e-7; relTol 0.1; }
+    p_rghFinal { solver GAMG; smoother DIC; tolerance 1e-7; relTol 0.05; }
     "(U|nuTilda).*" {
         solver smoothSolver; smoother symGaussSeidel; tolerance 1e-7; relTol 0.1; minIter 1;
     }
 }
 PIMPLE {
-    momentumPredictor no; nOuterCorrectors 1; nCorrectors 2; nNonOrthogonalCorrectors 0;
+    momentumPredictor no; nOuterCorrectors 1; nCorrectors 1; nNonOrthogonalCorrectors 0;
     maxCo 10; maxAlphaCo 5; maxDeltaT 1; rDeltaTSmoothingCoeff 0.05; rDeltaTDampingCoeff 0.5;
     nAlphaSpreadIter 0; nAlphaSweepIter 0;
 }

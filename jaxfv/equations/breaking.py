@@ -1,5 +1,6 @@
 """Whether a free surface's waves are steep enough to break, which leaves no steady flow."""
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -48,7 +49,7 @@ def _surface(
     model: Discretisation, values: Float[np.ndarray, "cells unknowns"], clearance: float
 ) -> tuple[Float[np.ndarray, "places dim"], Float[np.ndarray, "places dim"]]:
     """Where c is 1/2 between a wet cell and a dry one above it, and the velocity there."""
-    geometry, state = model.geometry, model.layout.unpack(values)
+    geometry, state = model.geometry, model.layout.unpack(jnp.asarray(values))
     excess, centre = np.asarray(state.concentration) - 0.5, np.asarray(geometry.centre)
     pairs = np.array([geometry.owner, geometry.neighbour])
     wet, dry = np.hstack([pairs, pairs[::-1]])
