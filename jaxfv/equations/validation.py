@@ -1,5 +1,8 @@
 """Checks that a problem can have a solution. They run on concrete values, also under `jit`."""
 
+import logging
+from weakref import WeakKeyDictionary
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +21,8 @@ from jaxfv.support.errors import InputError, place
 from jaxfv.support.inputs import positive, real
 from jaxfv.support.stages import staged
 
+logger = logging.getLogger("jaxfv")
+
 # In a closed domain, this much of the throughput may be missing as a quadrature error.
 _IMBALANCE = 0.01
 # A wall's velocity may have this relative normal part, as a smooth motion has on a faceted wall.
@@ -25,6 +30,9 @@ _LEAVING = 0.2
 _PRECISION = 1e-5  # the relative residual that round-off may leave at most
 _LEVEL = 1e-6  # a slope below this comes from the rounding of a mesh file's coordinates
 _TRACE = 1e-6  # a volume fraction below this counts as zero
+_FACING = 0.01  # a face whose normal has a smaller part than this along the stream is parallel
+# For each mesh, the walls and the damping zones' lengths that have had their warning.
+_warned: WeakKeyDictionary[Topology, set[tuple[str, float]]] = WeakKeyDictionary()
 
 
 def check_problem(model: Discretisation, topology: Topology) -> None:
@@ -48,6 +56,7 @@ def check_problem(model: Discretisation, topology: Topology) -> None:
             "No inlet or far field brings fluid in, so the steady equations do not say where the "
             "free surface is. Add an inflow, or hold the surface at its level with `frozen`."
         )
+    _check_damping(model, topology)
 
 
 def locate(model: Discretisation, cell: int, unknown: int) -> str:
@@ -113,6 +122,8 @@ def _check_constants(model: Discretisation) -> None:
     if model.free_surface is not None:
         fluids["The upper fluid's"] = model.free_surface.above
         real(model.free_surface.level, "The free surface's level")
+        if model.free_surface.damping is not None:
+            positive(model.free_surface.damping, "The damping zone's length")
     for whose, fluid in fluids.items():
         positive(fluid.density, f"{whose} density")
         positive(fluid.viscosity, f"{whose} viscosity")
@@ -153,6 +164,49 @@ def _check_boundary_values(model: Discretisation, topology: Topology) -> None:
                 f"The wall {name!r} moves through itself: at {place(centre[face])} its velocity is "
                 f"{place(conditions.velocity[face])} and its normal {place(normal[face])}. "
                 "A steady wall can only slide. Use an inlet, or the frame in which it is at rest."
+            )
+
+
+def _check_damping(model: Discretisation, topology: Topology) -> None:
+    """Raise unless a damping zone lies between an inflow and an outlet. Warn of a body in it.
+
+    A floor or a side wall along the stream may run through the zone.
+    """
+    if model.damping is None or model.free_surface is None:
+        return
+    zone, conditions = jax.tree.map(np.asarray, (model.damping, model.conditions))
+    length, outer = float(np.asarray(model.free_surface.damping)), slice(topology.n_interior, None)
+    if not zone.along.any():
+        raise InputError(
+            "The damping zone is measured along the inflow, and no inlet or far field brings "
+            "fluid in along one direction. Add an inflow, or remove `damping`."
+        )
+    stream, area_vector = length * zone.along, np.asarray(model.geometry.area_vector)[outer]
+    facing = area_vector @ stream / np.linalg.norm(area_vector, axis=1)
+    if np.max(conditions.opening * facing) < _FACING:
+        raise InputError(
+            "The damping zone lies in front of an outlet, and no outlet or far field faces "
+            f"downstream, along {place(stream)}. Make that end an outlet, or remove `damping`."
+        )
+    centre = np.asarray(model.placed.face_centre)[outer]
+    progress = np.asarray(zone.progress(centre))
+    if progress.min() > -_LEVEL:
+        raise InputError(
+            f"The damping zone's length, {length:g}, is not shorter than the domain, which is "
+            f"{length * (1 - progress.min()):g} long. Shorten `damping` to about two wavelengths, "
+            "4 pi U^2 / g, in the units of the scaled mesh, or lengthen the mesh."
+        )
+    covered = np.where(conditions.wall * np.abs(facing) > _FACING, progress, 0)
+    warned = _warned.setdefault(topology, set())
+    for name, faces in topology.patches.items():
+        if covered[faces].max(initial=0) > 0 and (name, length) not in warned:
+            warned.add((name, length))
+            face = faces.start + np.argmax(covered[faces])
+            logger.warning(
+                "The wall %r reaches %.3g into the damping zone, at %s. The zone's force changes "
+                "the flow round it: shorten `damping`, which is %g, by more than that, or move "
+                "the outlet downstream.",
+                *(name, length * covered[face], place(centre[face]), length),
             )
 
 
