@@ -1,11 +1,13 @@
-"""A Wigley hull in a wave that is given by a formula, placed as users' meshes are."""
+"""Edited foil and hull cases, and a Wigley hull in a given wave, placed as users' meshes are."""
 
+import re
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 import jaxfv
+from jaxfv import cases
 from tests.support import grid_cells
 
 AREA = 0.148791  # of both sides at rest, over the length squared
@@ -81,3 +83,29 @@ def in_wave(mesh, placing=PLACINGS["as built"], ambient=0.0):
     pressure = jnp.asarray(ambient + 40 * (1 + 999 * (depth > 0)) * depth)
     state = jaxfv.State(jnp.tile(2 * along, (len(x), 1)), pressure, water)
     return jaxfv.Flow(problem, state, jnp.ones((1, 6)), jaxfv.Newton())
+
+
+def case_text(name, *, without=(), **values):
+    """A built-in case without some tables or keys, and with new values. New keys go in [mesh]."""
+    text = cases.built_in()[name].read_text(encoding="utf-8")
+    for each in without:
+        text, count = re.subn(rf"(?m)^\[{each}\].*\n(.+\n)*|^{each} = .*\n", "", text)
+        assert count == 1, each
+    for key, value in values.items():
+        line = f"{key} = {value}"
+        text, count = re.subn(rf"(?m)^{key} = .*", line, text, count=1)
+        text = text if count else text.replace("[mesh]\n", f"[mesh]\n{line}\n")
+    return text
+
+
+def unbounded_foil_text(**values):
+    """The hydrofoil in a stream without a surface or a floor."""
+    patches = [f"boundary.{name}" for name in ("outlet", "bottom", "top")]
+    without = ["free_surface", "forces", "depth", "floor", *patches]
+    text = case_text("hydrofoil", without=without, **values)
+    return text.replace('inlet]\ntype = "inlet"', 'farfield]\ntype = "farfield"')
+
+
+def load(folder, text, cells):
+    (folder / "case.toml").write_text(text, encoding="utf-8")
+    return jaxfv.load_problem(folder / "case.toml", cells=cells)

@@ -15,6 +15,7 @@ from jaxfv.support.errors import InputError
 _FAR = 200.0  # the far field's distance in chords, if there is no surface
 _MARGIN = 0.3  # between the section and the edge of its O-grid
 _LEAST_GAP = 0.1  # between the section and the surface or the floor
+_NARROW = 0.25, 2 * _MARGIN  # as that gap falls through this range, the O-grid's lines straighten
 _WAVES = 3.0  # wavelengths between the foil and the damping zone
 _STEEPEST = 0.04  # the amplitude of the highest wave that is resolved, in wavelengths
 _COARSEST = 4.0
@@ -26,9 +27,8 @@ def unbounded_foil(cells: int, stream: Stream, wall: Contour, y_plus: float) -> 
 
     def shape(size: float) -> tuple[int, Floats]:
         growth = 0.15 * size
-        return round(160 / size), lines_through(
-            [0, _FAR], [(0, 0, first), (0, 1, size / 20)], growth
-        )
+        wanted = [(0, 0, first / (1 + growth / 2)), (0, 1, size / 20)]
+        return round(160 / size), lines_through([0, _FAR], wanted, growth)
 
     def count(size: float) -> int:
         columns, heights = shape(size)
@@ -64,8 +64,8 @@ class Tank:
     def __post_init__(self) -> None:
         for key, gap in zip(("depth", "floor"), self._gaps, strict=True):
             if gap < _LEAST_GAP:
-                least = getattr(self, key) + _LEAST_GAP - gap
-                raise InputError(f"the {key} must be at least {least:.3g} chords for this section.")
+                least = np.ceil(1000 * (getattr(self, key) + _LEAST_GAP - gap)) / 1000
+                raise InputError(f"the {key} must be at least {least:g} chords for this section.")
 
     def mesh(self, cells: int) -> Mesh:
         """The mesh whose number of cells is nearest to `cells`."""
@@ -74,7 +74,8 @@ class Tank:
         (left, right), (low, high) = self._hole(x, y)
         hole, places = grid[left : right + 1, low : high + 1], (x[:, None] + 1j * y).ravel()
         edge = np.concatenate([hole[:-1, 0], hole[-1, :-1], hole[:0:-1, -1], hole[0, :0:-1]])
-        inner = o_grid(self.wall, places[edge] + 1j * self.depth, heights)[:-1] - 1j * self.depth
+        following, centre = np.interp(min(self._gaps), _NARROW, (1, 0)), -1j * self.depth
+        inner = o_grid(self.wall, places[edge] - centre, heights, following)[:-1] + centre
         rings = _closed(np.vstack([grid.size + np.arange(inner.size).reshape(inner.shape), edge]))
 
         is_outside = np.ones((len(x) - 1, len(y) - 1), bool)

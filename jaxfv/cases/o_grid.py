@@ -62,11 +62,12 @@ class Contour(NamedTuple):
         return cls((points - middle) * turn, poles, corners)
 
 
-def o_grid(wall: Contour, outer: Places, heights: Floats) -> Places:
+def o_grid(wall: Contour, outer: Places, heights: Floats, following: float = 0.0) -> Places:
     """The points of rings from the wall out to the `outer` ring, shape (rings, len(outer)).
 
     `outer` runs anticlockwise. The rings lie at these `heights` above the wall, stretched towards
-    the outside so that the last is `outer`.
+    the outside so that the last is `outer`. As `following` goes from 0 to 1, the wall's points move
+    to lie straight below those of `outer`. A line has no room to turn in a narrow gap.
     """
     plane = _Plane(wall)
     on_wall, on_edge = plane.of_wall, plane.logarithm(outer)
@@ -78,7 +79,10 @@ def o_grid(wall: Contour, outer: Places, heights: Floats) -> Places:
     first = int(np.abs(np.angle(np.exp(1j * (on_edge.imag - start)))).argmin())
     on_edge = np.roll(on_edge, -first)
     turns = np.unwrap(np.append(start, on_edge.imag))[1:]
-    angles = _wall_angles(on_wall.imag, wall.corners, count)
+    even = np.linspace(0, 2 * np.pi, count + 1)
+    wanted = start + even + _NOSE * np.sin(even)
+    wanted += following * (start + np.append(turns - turns[0], 2 * np.pi) - wanted)
+    angles = _with_corners(wanted, on_wall.imag[[0, *wall.corners, -1]])
 
     share = np.linspace(0, 1, _SAMPLES)[:, None] ** 2
     angle = angles + (turns - angles) * share**2 * (2 - share)  # so lines leave the wall normally
@@ -121,13 +125,10 @@ class _Plane:
         return (self._tail - self._nose * ratio) / (1 - ratio)
 
 
-def _wall_angles(angles: Floats, corners: tuple[int, ...], count: int) -> Floats:
-    """The angles in the mapped plane of `count` points on the wall, with one on each corner."""
-    even = np.linspace(0, 2 * np.pi, count + 1)
-    wanted = angles[0] + even + _NOSE * np.sin(even)
-    marks = angles[[0, *corners, -1]]
+def _with_corners(wanted: Floats, marks: Floats) -> Floats:
+    """The wall's angles round a whole turn, shifted to put one on each mark, without the last."""
     nearest = np.abs(wanted[:, None] - marks).argmin(axis=0)
-    nearest[1:-1] = nearest[1:-1].clip(1, count - 1)
+    nearest[1:-1] = nearest[1:-1].clip(1, len(wanted) - 2)
     return np.interp(wanted, wanted[nearest], marks)[:-1]
 
 

@@ -15,7 +15,7 @@ from jaxfv.io.expressions import Expression, position_names
 from jaxfv.io.schema import FITTED, CaseTables
 from jaxfv.io.sections import read_section
 from jaxfv.mesh import Mesh
-from jaxfv.support.errors import InputError, choices
+from jaxfv.support.errors import InputError, choices, place
 
 
 def generated(tables: CaseTables, cells: int, resolve: Callable[[str], Path]) -> Mesh:
@@ -52,12 +52,18 @@ def _stream(tables: CaseTables, dimension: int) -> Stream:
     """The case's stream, with the mesh's `scale` as the body's length."""
     inflows = [each for each in tables.boundary.values() if each.type in ("inlet", "farfield")]
     parts = inflows[0].velocity if inflows else None
-    speed, length = 0.0, tables.mesh.scale
+    velocity, length = np.zeros(dimension), tables.mesh.scale
     if parts and not any(isinstance(part, list) for part in parts):
-        velocity = Expression(tuple(map(str, parts)), position_names(dimension))
-        speed = float(np.linalg.norm(velocity(np.zeros(dimension))))
-    if not speed > 0:
-        raise InputError("this generator sizes its cells by the speed of an inlet or a far field.")
+        formula = Expression(tuple(map(str, parts)), position_names(dimension))
+        velocity = np.asarray(formula(np.zeros(dimension)))
+    speed = float(np.linalg.norm(velocity))
+    if not 0 < speed < np.inf:
+        raise InputError(
+            "this generator sizes its cells by the speed of an inlet or a far field. Give one a "
+            "velocity, as numbers or formulas, that is finite and not zero at the origin."
+        )
+    if velocity[0] <= 0:
+        raise InputError(f"this generator needs a stream along +x, not {place(velocity)}.")
     reynolds = speed * length * tables.fluid.density / tables.fluid.viscosity
     if (surface := tables.free_surface) is None:
         return Stream(reynolds)
