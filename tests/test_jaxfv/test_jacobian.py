@@ -123,6 +123,9 @@ PHYSICS = {
     "van Albada, C1": lambda problem: with_waves(problem).replace(
         schemes=jaxfv.Schemes(jaxfv.Central(), jaxfv.VanAlbada(), jaxfv.C1())
     ),
+    "damping, BoundedQUICK": lambda problem: with_waves(problem, damping=0.9).replace(
+        schemes=jaxfv.Schemes(concentration=jaxfv.BoundedQUICK())
+    ),
     "frozen surface": partial(with_waves, frozen=True),
     "heat": with_heat,
     "periodic, SA": periodic,
@@ -133,7 +136,7 @@ PHYSICS = {
 }
 QUICK = [("quadrilaterals", "closed"), ("triangles", "laminar"), ("polyhedra", "laminar")]
 SLOW = [("quadrilaterals", name) for name in ("van Albada, C1", "frozen surface", "everything, SA")]
-SLOW += [("triangles", "far field, own scheme")]
+SLOW += [("triangles", "far field, own scheme"), ("quadrilaterals", "damping, BoundedQUICK")]
 SLOW += [("hexahedra", "periodic, SA"), ("prisms", "two fluids"), ("pyramids", "heat")]
 SLOW += [("tetrahedra", "everything, SST")]
 

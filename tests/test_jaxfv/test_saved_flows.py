@@ -16,9 +16,9 @@ from tests.test_jaxfv.test_case_files import FORMAT_1
 STORED = Path(__file__).parent / "data" / "flow-1.npz"
 
 
-def every_setting(folder):
+def every_setting(folder, text=FORMAT_1):
     """Not a solution: any state will do for a file."""
-    (folder / "case.toml").write_text(FORMAT_1)
+    (folder / "case.toml").write_text(text)
     problem = jaxfv.load_problem(folder / "case.toml")
     x, y = problem.mesh.cell_centres.T
     state = jaxfv.State(problem.mesh.cell_centres, x * y, y / 5, {"T": x - y})
@@ -40,7 +40,24 @@ def test_a_flow_of_format_1_still_opens():
     assert problem.boundaries["inlet"].velocity(np.array([0, 3.0])).tolist() == [6, 0]
     assert problem.scalars["T"].source.func.text == "-T"
     assert (problem.free_surface.frozen, problem.schemes.concentration.smoothing) == (True, 0.3)
+    assert problem.free_surface.damping is None
     assert (flow.solver.relaxation, flow.iterations) == (0.5, 1)
+
+
+def with_damping(folder):
+    """A case file with what format 3 added. Its flow is no solution either."""
+    text = FORMAT_1.replace("frozen = true", 'damping = "3 / 2"')
+    return every_setting(folder, text.replace("van-albada", "Bounded QUICK"))
+
+
+def test_a_damping_zone_and_bounded_quick_come_back_from_today_and_from_format_3(tmp_path):
+    """The stored file was written by format 3 from `with_damping`, and never changes."""
+    jaxfv.save_flow(tmp_path / "a.npz", with_damping(tmp_path))
+    for path in tmp_path / "a.npz", STORED.with_name("flow-3.npz"):
+        problem = jaxfv.load_flow(path).problem
+        scheme = problem.schemes.concentration
+        assert (problem.free_surface.damping, problem.free_surface.level) == (1.5, 3)
+        assert (type(scheme), scheme.smoothing) == (jaxfv.BoundedQUICK, 0.3)
 
 
 def test_a_loaded_flow_needs_no_further_step(tmp_path, wave_flow):
@@ -81,6 +98,6 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         path.write_bytes(wrong)
         with pytest.raises(InputError, match=r"a\.npz is damaged, or is not a saved flow"):
             jaxfv.load_flow(path)
-    np.savez(path, format=3)
-    with pytest.raises(InputError, match="has format 3; this jaxfv reads up to 2"):
+    np.savez(path, format=4)
+    with pytest.raises(InputError, match="has format 4; this jaxfv reads up to 3"):
         jaxfv.load_flow(path)

@@ -10,7 +10,9 @@ import subprocess
 import sys
 from functools import partial, wraps
 from pathlib import Path
+from typing import Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +28,7 @@ CASES = {
     "closed, Upwind": ("quadrilaterals", "closed", "upwind"),
     "periodic, SA": ("quadrilaterals", "periodic, SA"),
     "frozen surface, own scheme": ("quadrilaterals", "frozen surface", "far field, own scheme"),
+    "damping, BoundedQUICK": ("quadrilaterals", "damping, BoundedQUICK"),
     "triangles, VanAlbada, Central, C1": ("triangles", "van Albada, C1", "profile"),
     "3D, HRIC, QUICK, C2, scalar, SST": ("tetrahedra", "everything, SST"),
 }
@@ -41,6 +44,8 @@ def checker(function):
     Alone, jaxtyping only compares the axes within one call. It would accept a result of the wrong
     kind, such as "faces" for "cells", from a function whose arguments name neither.
     """
+    if function.__annotations__.get("return") is Self:  # beartype would need the whole class
+        function.__annotations__["return"] = eqx.Module
     checked = beartype(function)
 
     @wraps(function)
@@ -101,6 +106,8 @@ def evaluate(problem):
         turbulent.sizes(model, values)
         turbulent.inertia(model, values)
         turbulent.moved(model, values, values)
+        if model.free_surface is not None:
+            turbulent.log_density(model, values)
         closure_of(model.turbulence).quantities(state.turbulence)
         validation._sources(model, values)
     else:
@@ -114,15 +121,16 @@ def evaluate(problem):
         geometry, flux, model.flux_width, fields.velocity, model.schemes.momentum
     )
     momentum.face_pressure(model, fields)
+    assert fields.excess_pressure.slope.shape == geometry.centre.shape
     model.levels.column_on_faces(geometry, model.gravity)
     model.pressure_reconstruction.transposed(geometry, state.velocity)
 
 
 def evaluate_with_numbers():
     """The functions that cannot be traced."""
-    from jaxfv.equations import coarsening, discretise, validation
+    from jaxfv.equations import breaking, coarsening, discretise, validation
     from jaxfv.equations.turbulence import wall_law
-    from jaxfv.mesh.agglomeration import Level, agglomerate
+    from jaxfv.equations.turbulence.scales import first_guess
 
     problem = problem_of("quadrilaterals")
     model = discretise(problem)
@@ -131,13 +139,29 @@ def evaluate_with_numbers():
     model.layout.by_equation(values)
     jax.eval_shape(jax.grad(wall_law.u_plus), 1.0)
 
+    coarse, merged = coarsen(problem, model)
+    centre = np.asarray(model.geometry.centre)
+    coarsening.refined(coarse, values[: sizes["cells"]], merged, centre)
+
+    problem = problem_of("quadrilaterals", "everything, SA")
+    model = discretise(problem)
+    values = np.asarray(first_guess(model))
+    breaking.breaking_waves(model, values, breaking.BREAKING)
+    coarsening.with_light_air(model, jnp.asarray(values))
+    coarsen(problem, model)
+
+
+def coarsen(problem, model):
+    """The coarse model and its agglomeration, with `sizes` set for it."""
+    from jaxfv.equations.coarsening import coarsened
+    from jaxfv.mesh.agglomeration import Level, agglomerate
+
     merged = agglomerate(Level.of(problem.mesh.topology, model.geometry))
     geometry = merged.level.geometry
     sizes.update(fine_boundary=sizes["boundary"], fine_cells=sizes["cells"])
     sizes.update(cells=len(geometry.volume), faces=len(geometry.owner))
     sizes.update(boundary=sizes["faces"] - geometry.n_interior)
-    coarse, centre = coarsening.coarsened(model, merged), np.asarray(model.geometry.centre)
-    coarsening.refined(coarse, values[: sizes["cells"]], merged, centre)
+    return coarsened(model, merged), merged
 
 
 def make_mistake(kind, problem):
