@@ -1,6 +1,8 @@
 """Reading and writing files.
 
 case, schema, tables, expressions   case files: their keys, values and formulas
+generated                           the mesh of a case file that names a generator
+sections, section_contour           coordinate files of foil sections, and checks of their points
 starter                             new case files, for `jaxfv new` and `jaxfv mesh --case`
 meshes/                             mesh files
 saved_flow, archive                 flows in versioned .npz files

@@ -1,13 +1,14 @@
 """The discrete operators that the equations are written in.
 
-    interpolation   from cells to faces
-    gradient        cell gradients, and the face values and face gradients that follow
-    extrapolation   boundary values of triangles and tetrahedra, from their neighbours' gradient
-    convection      upwind, central, QUICK and the bounded schemes
-    trial           a check of a user's own convection scheme
-    source_forms    the two ways to integrate a momentum source
-    smooth          differentiable replacements for abs, min and max
-    selection       `Schemes`, a problem's choice among them
+    interpolation      from cells to faces
+    gradient           cell gradients, and the face values and face gradients that follow
+    extrapolation      boundary values of triangles and tetrahedra, from their neighbours' gradient
+    density_weighting  the pressure between cells of unlike density
+    convection         upwind, central, QUICK and the bounded schemes
+    trial              a check of a user's own convection scheme
+    source_forms       the two ways to integrate a momentum source
+    smooth             differentiable replacements for abs, min and max
+    selection          `Schemes`, a problem's choice among them
 
 The formulas here and in `jaxfv.equations` follow Kühl and Rung. A face F lies between its owner
 cell P and its neighbour N (their NB). On the boundary, N is the face's centre::
