@@ -15,7 +15,7 @@ from jaxfv.io.meshes.contents import Slab
 from jaxfv.io.meshes.foam_writer import write_foam
 
 _BAND = 0.005  # round the final resistance, within which it counts as settled
-_LONG_RUN = 3_000  # steps
+_LONG_RUN = 2_100  # steps
 _LATEST = 2 / 3  # of the run, by which it must have settled; the rest gives the final value
 
 _SCHEMES = """ddtSchemes { default localEuler; }

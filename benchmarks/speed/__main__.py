@@ -4,6 +4,7 @@
 
 It needs Linux with OpenFOAM v1912 and GNU time, and `pip install ngsolve`. Run nothing beside it.
 The aerofoil needs SU2 with its AD programs, and NASA's grid in the folder that JAXFV_MESHES names.
+The hull needs OpenFOAM v2412 on the PATH, with its WM_PROJECT_DIR: v1912 diverges on it.
 If JAXFV_BASELINE names the command of another release, `growth` times that too.
 """
 
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxfv
+from benchmarks.ship.interfoam import inter_foam_hull
 from benchmarks.speed import foam_meshes, openfoam
 from benchmarks.speed.processes import Usage, timed
 from benchmarks.speed.su2 import su2
@@ -27,6 +29,8 @@ WAVE_DRAG = 2.267  # interFoam's for the submerged cylinder, so it cannot judge 
 FOIL_DRAG = 0.01227  # NASA's limit for fine grids, with Spalart-Allmaras at 10 degrees
 BASELINE = "JAXFV_BASELINE"
 SPATIAL_REFERENCE = 0.00082  # density U^2 D H / 2 of 3D-1Z
+HULL_REFERENCE = 250 * 0.148791  # density U^2 S / 2 of the half hull
+ROUGHLY = "\n[solver]\ntolerance = 3e-3\nlinear_tolerance = 1e-3\n"  # for results within 0.5%
 
 
 def row(title: str, cells: int, usage: Usage, *pairs: tuple[float, float], more: str = "") -> None:
@@ -148,6 +152,23 @@ def aerofoil(folder: Path) -> None:
     ratio("OpenFOAM over jaxfv", theirs.seconds / mine.seconds)
 
 
+def hull(folder: Path) -> None:
+    """The errors are from jaxfv's own converged resistance and normal derivative."""
+    name = "wigley-hull"
+    problem = jaxfv.load_problem(name)
+    theirs = inter_foam_hull(problem, folder / "foam")
+    ct, cf = (each / HULL_REFERENCE for each in (theirs.total, theirs.friction))
+    more = f"{theirs.steps} steps; Ct {ct:.3e}, Cf {cf:.3e}"
+    row("interFoam, flow alone", problem.mesh.n_cells, theirs.usage, more=more)
+    ours(folder, resized(name, 15_000), (), "another mesh")
+    mine = ours(folder, [name], (), "new mesh")
+    ratio("OpenFOAM over jaxfv", theirs.usage.seconds / mine.seconds)
+    (folder / "case.toml").write_text(cases.built_in()[name].read_text() + ROUGHLY)
+    exact = json.loads(mine.output)
+    mine = ours(folder, ["case.toml"], (exact["objective"], exact["normal_derivative"]))
+    ratio("OpenFOAM over jaxfv, to a like accuracy", theirs.usage.seconds / mine.seconds)
+
+
 PARTS: dict[str, Callable[[Path], None]] = {
     "channel": lambda folder: channel(folder, level=2, relaxation=0.96),
     "fine-channel": lambda folder: channel(folder, level=4, relaxation=0.98),
@@ -156,6 +177,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "growth": growth,
     "3d": space,
     "aerofoil": aerofoil,
+    "hull": hull,
 }
 
 if __name__ == "__main__":

@@ -96,7 +96,8 @@ class System:
         """With local time stepping, update the scales to those near these values."""
 
         def resize(local: LocalSteps) -> None:
-            self._last.clear()
+            # Only the residual is cached unscaled.
+            self._last = {name: each for name, each in self._last.items() if name == "residual"}
             self.equation_size, self.unknown_size = map(_flat, self._evaluate(local.sizes, values))
 
         if self.local is not None:
