@@ -12,10 +12,10 @@ from jaxfv.cases.o_grid import Contour
 from jaxfv.cases.sections import is_naca, naca
 from jaxfv.cases.stream import Stream
 from jaxfv.io.expressions import Expression, position_names
-from jaxfv.io.schema import FITTED, CaseTables
+from jaxfv.io.schema import CaseTables
 from jaxfv.io.sections import read_section
 from jaxfv.mesh import Mesh
-from jaxfv.support.errors import InputError, choices, place
+from jaxfv.support.errors import InputError, place
 
 
 def generated(tables: CaseTables, cells: int, resolve: Callable[[str], Path]) -> Mesh:
@@ -24,8 +24,6 @@ def generated(tables: CaseTables, cells: int, resolve: Callable[[str], Path]) ->
     if name in GENERATORS:
         mesh = GENERATORS[name](cells)
         return mesh.with_points(table.scale * np.asarray(mesh.points))
-    if name not in FITTED:
-        raise InputError(f"unknown generator {name!r}. {choices(name, [*GENERATORS, *FITTED])}")
     if name == "hydrofoil":
         mesh = _foil(tables, cells, resolve)
     else:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from jaxfv.cases.generators import GENERATORS
 from jaxfv.io.tables import (
     Formula,
     Number,
@@ -15,7 +16,7 @@ from jaxfv.io.tables import (
     Word,
     patch_name,
 )
-from jaxfv.support.errors import InputError
+from jaxfv.support.errors import InputError, choices
 
 FORMAT = 1  # the newest version of the case file's format
 
@@ -57,6 +58,8 @@ class MeshTable(Table):
             return self._keys_for("file", set(), {"facets", "scale"})
         if self.generator is None:
             raise ValueError("it needs a 'file', or a 'generator' and 'cells'.")
+        if (name := self.generator) not in (known := [*GENERATORS, *FITTED]):
+            raise ValueError(f"unknown generator {name!r}. {choices(name, known)}")
         needed, allowed = FITTED.get(self.generator, (set(), set()))
         return self._keys_for("generator", {"cells", *needed}, {"scale", *allowed})
 

@@ -139,7 +139,7 @@ REFUSED = {
     r"stream along \+x, not \(-1, 0, 0\)": case_text("wigley-hull", velocity=[-1, 0, 0]),
     "'wigley-hull' does not take the key 'angle'": case_text("wigley-hull", angle=3),
     "'naca0012' does not take the key 'y_plus'": case_text("naca0012", y_plus=1),
-    "unknown generator 'wigley'.*wigley-hull": case_text("naca0012", generator='"wigley"'),
+    "unknown generator 'wigley'.*wigley-hull": case_text("wigley-hull", generator='"wigley"'),
 }
 
 
