@@ -23,7 +23,7 @@ from jaxfv.equations import (
     volume_flux,
 )
 from jaxfv.mesh import Geometry
-from jaxfv.schemes import Field, difference
+from jaxfv.schemes import Field, difference, reversed_levers
 from jaxfv.support import along, times
 from jaxfv.support.stages import staged
 
@@ -58,6 +58,16 @@ class Background(eqx.Module):
     @property
     def geometry(self) -> Geometry:
         return self.model.geometry
+
+    @property
+    def pressure_divisor(self) -> Float[Array, " faces"]:
+        """What divides a pressure's jumps before their gradient is formed.
+
+        That is reversed(rho) with a free surface in turbulent flow, and otherwise 1.
+        """
+        if self.model.has_turbulent_surface:
+            return reversed_levers(self.geometry, self.fields.density)
+        return jnp.ones_like(self.flux)
 
 
 @staged

@@ -1,5 +1,7 @@
 """The adjoint transport equation of the volume fraction c."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -7,7 +9,7 @@ from jaxtyping import Float
 
 from adjoint.hand_derived.background import AdjointFields, Background
 from adjoint.hand_derived.limiters import scheme_derivatives
-from jaxfv.equations import vof
+from jaxfv.equations import viscous_force, vof
 from jaxfv.schemes import Deferred, difference, sides, split
 from jaxfv.support import dot, times
 
@@ -46,12 +48,43 @@ def adjoint_concentration(
     load = flow.loads.surface.concentration * geometry.on_boundary(geometry.area)
     load *= 1 - vof.entering(flow.model, flow.flux)
     diffusive = geometry.with_boundary(conductance * difference(geometry, multiplier), -load)
-    return (
+    balance = (
         adjoint_convection(flow, multiplier)
         - geometry.outflow(diffusive)
         + flow.density_derivative * dot(adjoint.velocity.cell, flow.acceleration)
         + geometry.volume * pointwise
     )
+    if flow.model.has_turbulent_surface:
+        balance += adjoint_compression(flow, multiplier)[0] + _wall_function(flow, adjoint)
+    return balance
+
+
+def adjoint_compression(
+    flow: Background, multiplier: Float[Array, " cells"]
+) -> tuple[Float[Array, " cells"], Float[Array, " faces"]]:
+    """The derivatives of -sum(F (c^_N - c^_P)) with respect to c and to the volume flux.
+
+    F is the flux that compresses a turbulent flow's surface. Like a limiter, it acts at full
+    strength on any mesh.
+    """
+    assert flow.concentration is not None
+    transposed = jax.vjp(partial(vof.compression, flow.model), flow.concentration.cell, flow.flux)[
+        1
+    ]
+    return transposed(-difference(flow.geometry, multiplier))
+
+
+def _wall_function(flow: Background, adjoint: AdjointFields) -> Float[Array, " cells"]:
+    """The part of mu' (grad v + grad v^T):grad v^ that the wall function adds in a wall's cells.
+
+    The viscosity on a wall is mu y+ / u+, and so its derivative is mu' y+ / u+.
+    """
+    geometry, fields, beside = flow.geometry, flow.fields, flow.geometry.next_to_boundary
+    work = geometry.on_boundary(dot(viscous_force(flow.model, fields), adjoint.velocity.jump))
+    added = 1 / beside(fields.viscosity) - 1 / geometry.on_boundary(fields.face_viscosity)
+    zero = jnp.zeros_like(flow.flux)
+    on_faces = geometry.with_boundary(zero, flow.model.conditions.wall * added * work)
+    return flow.viscosity_derivative * geometry.to_cells(on_faces, zero)
 
 
 def adjoint_convection(

@@ -8,7 +8,7 @@ import numpy as np
 from adjoint.exact import frozen, total_derivative, wall_sensitivity
 from adjoint.hand_derived.background import background_of
 from adjoint.hand_derived.coverage import check_covered
-from adjoint.hand_derived.equations import ADJOINT_EQUATIONS, AdjointProblem
+from adjoint.hand_derived.equations import AdjointProblem, adjoint_equations
 from adjoint.hand_derived.loads import loads_of
 from adjoint.hand_derived.mwi import E1, E2, E3, Variant
 from adjoint.hand_derived.sensitivity import wall_rule
@@ -63,7 +63,7 @@ def continuous(
     - a source or a volume integrand that reads the velocity gradient, the wall distance or the eddy
       viscosity;
     - a frozen free surface;
-    - a scheme for the volume fraction other than `HRIC`, `VanAlbada` and `Upwind`.
+    - a scheme for the volume fraction other than `HRIC`, `VanAlbada`, `BoundedQUICK` and `Upwind`.
 
     Args:
         flow: a `Flow` from `jaxfv.solve`, outside any JAX transformation.
@@ -123,7 +123,7 @@ def continuous(
     model, gauge = as_solved(mean := frozen(flow))
     background = background_of(model, gauge, loads_of(objective, mean, model))
     parameters = AdjointProblem(background, variant, source or C1(), diffusivity)
-    system = System(ADJOINT_EQUATIONS, parameters, cell_graph(flow.mesh.topology))
+    system = System(adjoint_equations(model), parameters, cell_graph(flow.mesh.topology))
     zero, residuals = np.zeros(system.shape), {}
     if isinstance(solver, Simple):
         with reporting(progress) as report:

@@ -19,6 +19,7 @@ from adjoint.hand_derived.concentration import adjoint_concentration
 from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, outlet_load
 from jaxfv import ConvectionScheme, State
 from jaxfv.equations import (
+    Discretisation,
     Gauge,
     diffusive_flux,
     locate,
@@ -189,6 +190,14 @@ def _locate(problem: AdjointProblem, cell: int, unknown: int) -> str:
     return locate(problem.flow.model, cell, unknown)
 
 
-ADJOINT_EQUATIONS = Equations(
-    _residual, _approximate, _banded, _inertia, _sizes, is_linear=True, locate=_locate
-)
+def _log_density(
+    problem: AdjointProblem, values: Float[Array, "cells unknowns"]
+) -> Float[Array, " cells"]:
+    return jnp.log(problem.flow.fields.density)
+
+
+def adjoint_equations(model: Discretisation) -> Equations:
+    """The equations as the solvers take them. Multigrid keeps the surface where the flow's does."""
+    material = _log_density if model.has_turbulent_surface else None
+    functions = _residual, _approximate, _banded, _inertia, _sizes
+    return Equations(*functions, is_linear=True, locate=_locate, material=material)

@@ -8,6 +8,7 @@ levers (reversed interpolation weights).
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -162,13 +163,21 @@ def excess_field(
 ) -> Field:
     """The field p^, with the differences p^_N - p^_P - `source_jump`. It is extrapolated to walls.
 
-    On a far field the outlet's blending factor enters squared, as it does in the flow's flux.
+    It is interpolated as the flow's pressure is, and so weighted by density where that is. On a far
+    field the outlet's blending factor enters squared, as it does in the flow's flux.
     """
     geometry, pressure = flow.geometry, adjoint.state.pressure
     to_outlet = outlet_load(flow, adjoint)[1] - geometry.next_to_boundary(pressure)
     boundary_jump = flow.model.conditions.opening**2 * (
         to_outlet - geometry.on_boundary(source_jump)
     )
-    return flow.model.pressure_reconstruction(
-        geometry, pressure, difference(geometry, pressure) - source_jump, boundary_jump
+    jump, divisor = difference(geometry, pressure) - source_jump, flow.pressure_divisor
+    field = flow.model.pressure_reconstruction(
+        geometry, pressure, jump / divisor, boundary_jump / geometry.on_boundary(divisor)
+    )
+    return replace(
+        flow.fields.excess_pressure,
+        cell=pressure,
+        jump=divisor * field.jump,
+        gradient=field.gradient,
     )

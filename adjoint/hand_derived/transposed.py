@@ -4,6 +4,7 @@ from jax import Array
 from jaxtyping import Float
 
 from adjoint.hand_derived.background import AdjointFields, Background
+from adjoint.hand_derived.concentration import adjoint_compression
 from adjoint.hand_derived.mwi import Coupling, Freeze, Variant, excess_field
 from jaxfv import ConvectionScheme
 from jaxfv.mesh import Geometry
@@ -38,6 +39,9 @@ class Transposed(Variant):
     - beta lies inside the gradient, which weights the interpolation by density.
     - Gravity enters the flow's flux, so its adjoint term takes the velocity that flux^ implies, and
       not the cell's v^.
+
+    With a free surface in turbulent flow, the flow's pressure is weighted by density. Then so are
+    j^ and reversed(v^), and grad B becomes grad(rho_F B) / rho_F.
     """
 
     def __call__(
@@ -47,14 +51,17 @@ class Transposed(Variant):
         area_vector, opening = geometry.area_vector, model.conditions.opening
         excess = freeze(excess_field(flow, adjoint, _source_jump(flow, adjoint)))
 
-        driven = dot(geometry.span, area_vector) / linear(geometry, flow.diagonal) * excess.jump
+        beta = dot(geometry.span, area_vector) / linear(geometry, flow.diagonal)
+        divisor = flow.pressure_divisor
+        driven = divisor * beta * excess.jump
         response = model.pressure_reconstruction(
             geometry, excess.cell, driven, opening * geometry.on_boundary(driven)
         )
-        correction = -geometry.conductance * freeze(response).defect(geometry)
+        correction = -geometry.conductance * freeze(response).defect(geometry) / divisor
         correction = geometry.with_boundary(correction, opening * geometry.on_boundary(correction))
         velocity = adjoint.velocity.on_faces(geometry)
-        to_reversed = times(1 - 2 * geometry.weight, difference(geometry, adjoint.velocity.cell))
+        shift = 1 - excess.weight(geometry) - geometry.weight
+        to_reversed = times(shift, difference(geometry, adjoint.velocity.cell))
         flux = dot(velocity + to_reversed, area_vector) + correction
         return Coupling(flux, excess.gradient_integral(geometry), _from_fluxes(geometry, flux))
 
@@ -82,6 +89,8 @@ def _source_jump(flow: Background, adjoint: AdjointFields) -> Float[Array, " fac
         jump -= convected(
             adjoint.state.concentration, flow.concentration, model.schemes.concentration
         )
+        if model.has_turbulent_surface:
+            jump -= adjoint_compression(flow, adjoint.state.concentration)[1]
     for name, scalar in model.scalars.items():
         field = flow.fields.scalars[name].for_convection(geometry, scalar.diffusion_length)
         jump -= convected(adjoint.state.scalars[name], field, scalar.scheme)
