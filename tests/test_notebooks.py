@@ -47,6 +47,11 @@ CHECKS = {
     # The values that made the readings.
     "6-inverse-problem": ("*estimate,", [pytest.approx(2.3, abs=0.015), pytest.approx(35, abs=2)]),
     "7-field-inversion": ("abs(found - truth).max(),", [pytest.approx(0, abs=0.04)]),
+    # Linear theory's wavelength, and a central difference.
+    "8-hydrofoil": (
+        "wavelength, check.relative_error",
+        [pytest.approx(2.02, rel=0.05), pytest.approx(0, abs=1e-5)],
+    ),
 }
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
