@@ -5,7 +5,10 @@ import pytest
 
 import adjoint
 import jaxfv
+from benchmarks.ship.foil import WAVELENGTH, train
+from benchmarks.ship.gmsh_foil import CHORD, gmsh_foil
 from tests import ships
+from tests.test_jaxfv.test_meshes.others_code import require_gmsh
 
 
 def test_duncans_foil_makes_waves_of_the_linear_length_that_end_in_the_damping_zone():
@@ -20,6 +23,25 @@ def test_duncans_foil_makes_waves_of_the_linear_length_that_end_in_the_damping_z
     assert np.diff(rising) == pytest.approx([2 * np.pi * 0.567**2] * 2, rel=0.05)
     at_outlet = flow.elevation(np.linspace(9, 10.4, 30))
     assert np.ptp(at_outlet) < 0.1 * np.ptp(elevation)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("depth", [0.783, 0.911])
+def test_where_duncans_waves_broke_no_flow_is_returned(tmp_path, depth):
+    """At the first depth this coarse mesh has a steady solution, and at the second it has none."""
+    problem = ships.load(tmp_path, ships.case_text("hydrofoil", depth=depth), 1500)
+    with pytest.raises(jaxfv.ConvergenceError, match="likely cause: breaking waves"):
+        jaxfv.solve(problem)
+
+
+@pytest.mark.slow
+def test_on_gmshs_triangles_in_metres_the_waves_have_the_linear_length(tmp_path):
+    require_gmsh()
+    flow = jaxfv.solve(jaxfv.load_problem(gmsh_foil(tmp_path, size=0.055)))
+    assert flow.iterations <= 80
+    assert flow.history[-1] < 1e-10
+    assert train(flow, CHORD).wavelength == pytest.approx(WAVELENGTH, rel=0.05)
+    assert flow.elevation(np.array([-3 * CHORD])) == pytest.approx(0, abs=0.01 * CHORD)
 
 
 @pytest.mark.slow

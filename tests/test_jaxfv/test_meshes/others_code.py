@@ -9,12 +9,17 @@ import numpy as np
 import pytest
 
 
-@contextmanager
-def gmsh_session(**options):
+def require_gmsh():
     try:
         import gmsh
     except (ImportError, OSError) as error:
         _lacking(f"Gmsh cannot be loaded: {error}")
+    return gmsh
+
+
+@contextmanager
+def gmsh_session(**options):
+    gmsh = require_gmsh()
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
