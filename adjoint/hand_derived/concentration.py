@@ -68,9 +68,8 @@ def adjoint_compression(
     strength on any mesh.
     """
     assert flow.concentration is not None
-    transposed = jax.vjp(partial(vof.compression, flow.model), flow.concentration.cell, flow.flux)[
-        1
-    ]
+    compression = partial(vof.compression, flow.model)
+    _, transposed = jax.vjp(compression, flow.concentration.cell, flow.flux)
     return transposed(-difference(flow.geometry, multiplier))
 
 
