@@ -16,8 +16,8 @@ from sphinx.writers.html5 import HTML5Translator
 
 CONTENTS = {
     "Use": """docs/tutorial docs/tutorial-duct notebooks/README docs/meshes docs/case-files
-        docs/command-line docs/python docs/turbulence docs/optimization docs/extending
-        docs/troubleshooting""",
+        docs/command-line docs/python docs/turbulence docs/waves docs/optimization
+        docs/extending docs/troubleshooting""",
     "Method": "docs/method docs/hand-derived docs/references",
     "Evidence": "docs/verification docs/findings docs/performance",
     "API reference": " ".join(
