@@ -22,7 +22,9 @@ def coarsened(model: Discretisation, agglomeration: Agglomeration) -> Discretisa
     """The problem on the coarse mesh. A boundary face has the mean condition of its fine faces."""
 
     def mean(values: Float[Array, " fine_boundary *value"]) -> Float[Array, " boundary *value"]:
-        return jnp.asarray(agglomeration.boundary_mean @ np.asarray(values, dtype=float))
+        # Dividing by the weights' sum keeps a flag exactly 1. Round-off would make slip a wall.
+        weights, fine = agglomeration.boundary_mean, np.asarray(values, dtype=float)
+        return jnp.asarray((weights @ fine) / (weights @ np.ones_like(fine)))
 
     geometry, conditions = agglomeration.level.geometry, jax.tree.map(mean, model.conditions)
     if model.turbulence is not None:

@@ -6,6 +6,7 @@ from jaxfv.solvers.settings import Newton
 from jaxfv.support.errors import ConvergenceError
 
 _RECENT = 10  # the number of last steps from which the trend is judged
+_MANY = 100  # more steps than a sound flow takes
 _NEARLY = 1e-6  # a relative residual that is reached only near a steady flow
 
 
@@ -27,9 +28,9 @@ def failure(
         settings: the solver that failed.
         restarted: whether it started from the user's initial flow.
         physical: a cause that the last iterate shows, or "". It counts unless the steps were too
-            few to tell, or came near a steady flow.
+            few to tell, or soon came near a steady flow.
     """
-    is_unsteady = len(history) > _RECENT and min(history) > _NEARLY
+    is_unsteady = len(history) > _RECENT and min(history[:_MANY]) > _NEARLY
     cause = (
         (physical if is_unsteady else "")
         or _of_linear_solves(np.array(linear_residuals), settings)

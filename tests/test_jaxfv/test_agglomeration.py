@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import jaxfv
+from jaxfv.equations import discretise
+from jaxfv.equations.coarsening import coarsened
 from jaxfv.mesh.agglomeration import Level, agglomerate
 from jaxfv.mesh.quality import check_cells, check_closed
 from jaxfv.steady import sequencing
@@ -36,6 +38,15 @@ def test_merged_simplices_are_closed_and_fill_the_domain(make):
     cells = np.concatenate([geometry.owner, geometry.neighbour[: geometry.n_interior]])
     assert np.bincount(cells).min() > mesh.dimension
     assert len(geometry.volume) < mesh.n_cells / 2
+
+
+def test_a_merged_face_is_wholly_a_wall_or_not_at_all():
+    """The law of the wall acts in full on any share of a wall, even one of round-off."""
+    problem = jaxfv.load_problem("wigley-hull", cells=3_000)
+    model = discretise(problem)
+    agglomeration = agglomerate(Level.of(problem.mesh.topology, model.geometry))
+    is_hull = agglomeration.level.patch == list(problem.mesh.topology.patches).index("hull")
+    np.testing.assert_array_equal(coarsened(model, agglomeration).conditions.wall, is_hull)
 
 
 @pytest.mark.slow
