@@ -188,7 +188,7 @@ def test_an_unknown_patch_is_refused_with_the_nearest_name(channel_flow):
         channel_flow.force("Cylinder")
 
 
-@pytest.mark.parametrize("wandering, is_named", [(20, False), (180, True)])
+@pytest.mark.parametrize(("wandering", "is_named"), [(20, False), (180, True)])
 def test_a_physical_cause_is_named_unless_the_steps_soon_near_a_steady_flow(wandering, is_named):
     history = [0.1] * wandering + [1e-3, 1e-7, 1e-11]
     settings = Newton(max_steps=len(history) - 1)
