@@ -53,8 +53,10 @@ from jaxfv.solvers.settings import Newton, Simple
 from jaxfv.steady.driver import solve
 from jaxfv.support.errors import ConvergenceError, InputError
 from jaxfv.support.process import speed_up
+from jaxfv.support.ranks import rank, serve, watch_ranks
 
 jax.config.update("jax_enable_x64", True)
+watch_ranks()
 
 __version__ = "0.2.0"
 __all__ = [
@@ -91,9 +93,11 @@ __all__ = [
     "Wall",
     "load_flow",
     "load_problem",
+    "rank",
     "read_mesh",
     "residual",
     "save_flow",
+    "serve",
     "solve",
     "speed_up",
     "write_mesh",

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from importlib.metadata import version as installed
 from pathlib import Path
@@ -21,6 +22,9 @@ from adjoint.cli.options import (
     OptimizerKind,
     with_groups,
 )
+
+# An MPI launcher sets one of these. jaxfv looks closer, but importing it would slow --help.
+_LAUNCHED = {"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"}
 
 app = typer.Typer(
     add_completion=False,
@@ -227,4 +231,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     gc.disable()  # while the libraries are imported; each command's output enables it again
+    if _LAUNCHED & os.environ.keys():
+        from adjoint.cli.ranks import lead_or_serve
+
+        lead_or_serve()
     app(prog_name="jaxfv")

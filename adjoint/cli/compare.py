@@ -14,12 +14,14 @@ from adjoint.cli.output import Output, command_output, status
 from adjoint.study import Method, Study
 from jaxfv import Simple
 from jaxfv.io import write_csv
+from jaxfv.support.ranks import refuse
 
 
 def run(
     options: CaseOptions, hand: HandOptions, *, simple: bool | None, differences: bool | None
 ) -> None:
     with command_output(options.as_json) as output:
+        refuse("`jaxfv compare`")
         job = Job.open(options)
         objective, settings = job.require_design(), job.hand_derived(hand)
         table, solver, folder = job.file.tables.compare, job.case.solver, job.make_folder()

@@ -10,11 +10,12 @@ import jaxfv
 from adjoint import Case
 from adjoint.cli import pictures, ship_pictures
 from adjoint.cli.job import Job
-from adjoint.cli.output import Output, status
+from adjoint.cli.output import Output, fields_path, status
 from adjoint.cli.ship_report import report_resistance, report_waves
 from adjoint.objectives import objective_value
 from jaxfv.results import MAX_Y_PLUS, BoundaryValues
 from jaxfv.support import place, within
+from jaxfv.support.ranks import rank_count
 
 
 def solve_and_report(job: Job, folder: Path, output: Output) -> jaxfv.Flow:
@@ -34,7 +35,7 @@ def report_flow(flow: jaxfv.Flow, case: Case, folder: Path, output: Output) -> N
     patches = _by_patch(flow)
     walls = [name for name in patches if isinstance(problem.boundaries[name], jaxfv.Wall)]
     jaxfv.save_flow(output.file(folder / "flow.npz"), flow)
-    jaxfv.write_vtu(output.file(folder / "fields.vtu"), flow)
+    jaxfv.write_vtu(output.file(fields_path(folder)), flow)
     if walls:
         jaxfv.write_vtu(output.file(folder / "walls.vtu"), flow, patches=walls)
 
@@ -45,7 +46,7 @@ def report_flow(flow: jaxfv.Flow, case: Case, folder: Path, output: Output) -> N
     output.data |= {"converged": True, "iterations": steps, "residual": residual}
     output.data |= {"objective": objective, "forces": forces, "fluxes": fluxes}
     output.lines += [
-        ("cells", f"{problem.mesh.n_cells:,}"),
+        ("cells", f"{problem.mesh.n_cells:,}" + f" on {rank_count()} ranks" * (rank_count() > 1)),
         ("flow", f"residual {residual:.1e} after {steps} steps"),
         *((f"force on {name}", place(force)) for name, force in forces.items()),
         *((f"outflow at {name}", f"{flux:.8g}") for name, flux in fluxes.items() if flux),

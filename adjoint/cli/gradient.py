@@ -11,7 +11,7 @@ from adjoint.cli import pictures
 from adjoint.cli.flow_report import solve_and_report
 from adjoint.cli.job import Job
 from adjoint.cli.options import CaseOptions, GradientMethod, HandOptions
-from adjoint.cli.output import Output, command_output, status
+from adjoint.cli.output import Output, command_output, fields_path, status
 from adjoint.shape import end_faces
 from jaxfv import InputError
 
@@ -58,7 +58,7 @@ def run(
 
 
 def _write(result: Adjoint, folder: Path, output: Output) -> None:
-    result.write_vtu(folder / "fields.vtu")  # listed already, with the flow's files
+    result.write_vtu(fields_path(folder))  # listed already, with the flow's files
     result.write_wall_vtu(output.file(folder / "sensitivity.vtu"))
     result.write_csv(output.file(folder / "sensitivity.csv"))
     pictures.sensitivity_picture(output.file(folder / "sensitivity.png"), result)

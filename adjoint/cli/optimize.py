@@ -16,7 +16,7 @@ from adjoint.cli import design_pictures
 from adjoint.cli.flow_report import report_flow
 from adjoint.cli.job import Job
 from adjoint.cli.options import CaseOptions, GradientMethod, MeshFormat, OptimizerKind
-from adjoint.cli.output import INTERRUPTED, Output, command_output, status
+from adjoint.cli.output import INTERRUPTED, Output, command_output, fields_path, status
 from adjoint.optimization import gain
 from adjoint.shape import Aerofoil, space_of
 from jaxfv import ConvergenceError, InputError, save_flow, write_vtu
@@ -109,7 +109,7 @@ def _report_points(result: Optimization, folder: Path, output: Output) -> None:
     for number, (name, flow) in enumerate(result.flows.items(), start=1):
         if number > 1:
             save_flow(output.file(folder / f"flow-{number}.npz"), flow)
-            write_vtu(output.file(folder / f"fields-{number}.vtu"), flow)
+            write_vtu(output.file(fields_path(folder, f"fields-{number}")), flow)
         if name:
             first, best = result.history[f"{name}.objective"][[0, result.best]].tolist()
             output.data.setdefault("points", {})[name] = {"initial": first, "final": best}

@@ -15,6 +15,7 @@ import typer
 from jaxfv import ConvergenceError, InputError, speed_up
 from jaxfv.io import atomically, reports_out_of_memory
 from jaxfv.support import aligned
+from jaxfv.support.ranks import is_launched, rank_count
 
 _NOT_CONVERGED, _BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -96,6 +97,11 @@ def status(text: str) -> None:
     typer.echo(text, err=True)
 
 
+def fields_path(folder: Path, name: str = "fields") -> Path:
+    """The file for the fields in the cells. Several ranks write it in pieces."""
+    return folder / f"{name}.{'pvtu' if rank_count() > 1 else 'vtu'}"
+
+
 def write_new(path: Path, text: str) -> None:
     """Write a file for the user to edit, but never over one that they may have edited."""
     if path.exists():
@@ -107,6 +113,7 @@ def write_new(path: Path, text: str) -> None:
 
 def _json(data: dict[str, Any]) -> str:
     """Strict JSON, with null for what is not finite."""
+    data = data | ({"ranks": rank_count()} if is_launched() else {})
     return json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
 
 

@@ -7,7 +7,7 @@ from jax import Array
 from jaxfv import Flow, State
 from jaxfv.equations import Discretisation, reconstruct
 from jaxfv.model import FrozenTurbulence
-from jaxfv.results import as_solved
+from jaxfv.results import in_cells, on_skin
 from jaxfv.support.stages import staged
 
 FROZEN = "frozen"  # the method's name for the discrete adjoint with frozen turbulence
@@ -20,12 +20,20 @@ def frozen(flow: Flow) -> Flow:
     """
     if not flow.state.turbulence:
         return flow
-    problem = flow.problem.replace(turbulence=FrozenTurbulence(*_eddies(*as_solved(flow))))
+    fixed = FrozenTurbulence(in_cells(flow, _eddy_viscosity), _u_plus(*on_skin(flow)))
+    problem = flow.problem.replace(turbulence=fixed)
     return replace(flow, problem=problem, state=replace(flow.state, turbulence={}))
 
 
 @staged
-def _eddies(model: Discretisation, gauge: State) -> tuple[Array, Array]:
+def _eddy_viscosity(model: Discretisation, gauge: State) -> Array:
     eddies = reconstruct(model, gauge).eddies
     assert eddies is not None
-    return eddies.viscosity, eddies.u_plus
+    return eddies.viscosity
+
+
+@staged
+def _u_plus(model: Discretisation, gauge: State) -> Array:
+    eddies = reconstruct(model, gauge).eddies
+    assert eddies is not None
+    return eddies.u_plus

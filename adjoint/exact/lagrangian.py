@@ -18,8 +18,10 @@ from adjoint.objectives import Objective, objective_value
 from adjoint.result import WallSensitivity
 from adjoint.shape import WallMotion
 from jaxfv import Flow, InputError, Problem, State
-from jaxfv.equations import discretised_once, exact_residual, pack
+from jaxfv.equations import discretised_once, exact_residual, pack, skin_of
+from jaxfv.mesh import is_divided
 from jaxfv.results import as_solved
+from jaxfv.steady import solved_state
 from jaxfv.support import in_background
 from jaxfv.support.tracing import is_real
 
@@ -54,6 +56,23 @@ def derivative_along(
         problem_of: a JAX function from the inputs to a problem.
         inputs: a pytree of arrays, for which it gives the flow's problem.
     """
+    solved: Callable[..., tuple[State, Array]]
+    if is_divided(flow.mesh.n_cells):
+        skin, solved = skin_of(flow.problem), partial(solved_state, flow, multipliers_of)
+    else:
+        skin, solved = None, _solved_state(flow, multipliers_of)
+
+    def lagrangian(inputs: Inputs) -> Array:
+        problem = problem_of(inputs)
+        with discretised_once(problem, skin) as model:
+            state, zero = solved(problem, model)
+            return objective_value(objective, replace(flow, problem=problem, state=state)) + zero
+
+    return jax.grad(lagrangian)(inputs)
+
+
+def _solved_state(flow: Flow, multipliers_of: Multipliers) -> Callable[..., tuple[State, Array]]:
+    """A function from the problem and its discretisation to the state, for reverse mode."""
     values = pack(as_solved(flow)[1])
 
     @jax.custom_vjp
@@ -68,14 +87,7 @@ def derivative_along(
         lambda *inputs: (solved(*inputs), None),
         lambda _, weights: (multipliers_of(weights[0]), weights[0].pressure),
     )
-
-    def lagrangian(inputs: Inputs) -> Array:
-        problem = problem_of(inputs)
-        with discretised_once(problem) as model:
-            state, zero = solved(exact_residual(model, values), model.levels.pressure)
-            return objective_value(objective, replace(flow, problem=problem, state=state)) + zero
-
-    return jax.grad(lagrangian)(inputs)
+    return lambda _, model: solved(exact_residual(model, values), model.levels.pressure)
 
 
 def partial_derivatives(objective: Objective, flow: Flow) -> tuple[Problem, State]:

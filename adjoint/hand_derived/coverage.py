@@ -7,10 +7,12 @@ import numpy as np
 from adjoint.objectives import Force, Moment, Objective, PowerLoss, SurfaceIntegral, VolumeIntegral
 from jaxfv import HRIC, BoundedQUICK, InputError, Problem, Upwind, VanAlbada, Wall
 from jaxfv.model import Kind, non_local_reads, patches_with, sources_of
+from jaxfv.support import ranks
 
 
 def check_covered(problem: Problem, objective: Objective, design: tuple[str, ...]) -> None:
     """Raise an `InputError` that names the first thing that the derivation does not cover."""
+    ranks.refuse("A hand-derived adjoint", "Use the discrete adjoint")
     fault = _uncovered_objective(problem, objective, design) or _uncovered_problem(problem, design)
     if fault:
         refuse(fault)

@@ -29,6 +29,7 @@ from jaxfv import InputError, Problem
 from jaxfv.io import FilePath
 from jaxfv.solvers import Solver
 from jaxfv.support import reporting, scalar
+from jaxfv.support.ranks import rank
 
 
 def _lbfgs() -> optax.GradientTransformation:
@@ -152,7 +153,7 @@ def optimize(
     with reporting(progress) as report:
 
         def observe(run: Run) -> None:
-            if checkpoint is not None:
+            if checkpoint is not None and rank() == 0:
                 checkpoint_of(run, case).write(checkpoint)
             report(step_of(run))
 

@@ -5,7 +5,8 @@ aerofoil, parametric                   parametrisations: from parameters to mesh
 design_space                           a parametrisation made dimensionless, for the optimiser
 wall, planes, wall_motion              the design wall, its symmetry planes, its normal motion
 chord, measures                        a section's chord; volumes, thickness and nose radius
-morphing, elasticity, equilibrium      mesh deformation by linear elasticity
+morphing, solid, elasticity            mesh deformation by linear elasticity
+equilibrium, on_ranks                  its linear solves, in one process and over MPI ranks
 validity, zigzag                       quality limits of a deformed mesh, and a penalty on its wall
 """
 

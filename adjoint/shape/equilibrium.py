@@ -1,5 +1,6 @@
 """Solves the elasticity equations of the mesh deformation, at a cost near linear in the points."""
 
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxfv import ConvergenceError
 from jaxfv.solvers.linear import (
     CellGraph,
     FrontalLU,
+    LinearSolution,
     Multigrid,
     Operator,
     Scaling,
@@ -18,13 +20,18 @@ from jaxfv.solvers.linear import (
     product_with,
 )
 
-_TOLERANCE = 1e-13  # near round-off, so that the deformation is linear and its transpose exact
+TOLERANCE = 1e-13  # near round-off, so that the deformation is linear and its transpose exact
 # Multigrid needs 25 to 50 iterations, or far more where very thin cells follow a curved wall.
 _PATIENCE, _MOST_ITERATIONS = 80, 1000
 _FACTORISED = 100_000  # the most points in 3D for which a factorisation replaces stalled multigrid
 # For each dimension, the most points at which a factorisation is faster than multigrid: for one
 # solve, and for many. In 3D the factors at the second limit take under a gigabyte.
 _FEW_POINTS = {2: (50_000, np.inf), 3: (2_000, 20_000)}
+
+
+def is_factorised(points: int, dimension: int, is_reused: bool) -> bool:
+    """Whether a factorisation is faster than multigrid."""
+    return bool(points <= _FEW_POINTS[dimension][is_reused])
 
 
 def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
@@ -39,18 +46,31 @@ def inverse_of(stiffness: sparse.bsr_array, *, is_reused: bool) -> Operator:
     pairs = np.ones(len(stiffness.indices), bool), stiffness.indices, stiffness.indptr
     others = sparse.csr_array(pairs, (n_points,) * 2) != sparse.eye_array(n_points, dtype=bool)
     graph = CellGraph(sparse.csr_array(others), dimension)
-    if n_points <= _FEW_POINTS[dimension][is_reused]:
+    if is_factorised(n_points, dimension, is_reused):
         return _by_factors(stiffness, graph)
     one, product = np.ones((n_points, dimension)), product_with(stiffness)
     multigrid = Multigrid(stiffness, graph, Scaling(one, one, range(dimension), is_definite=True))
     _ = multigrid.cycle  # set up at once, since this call may run in parallel with other work
-    factors = cache(partial(_by_factors, stiffness, graph))
-    can_factorise = dimension == 2 or n_points <= _FACTORISED
+
+    def iterate(load: Vector, limit: int) -> LinearSolution:
+        return gmres(product, load, multigrid.solve, TOLERANCE, limit)
+
+    return equilibrium(iterate, partial(_by_factors, stiffness, graph), n_points, dimension)
+
+
+def equilibrium(
+    iterate: Callable[[Vector, int], LinearSolution],
+    factorised: Callable[[], Operator],
+    points: int,
+    dimension: int,
+) -> Operator:
+    """A solve by `iterate`, which turns to the `factorised` one for good if that is too slow."""
+    factors, can_factorise = cache(factorised), dimension == 2 or points <= _FACTORISED
 
     def solve(load: Vector) -> Vector:
         if not factors.cache_info().currsize:
             limit = _PATIENCE if can_factorise else _MOST_ITERATIONS
-            move, history, converged = gmres(product, load, multigrid.solve, _TOLERANCE, limit)
+            move, history, converged = iterate(load, limit)
             if converged:
                 return move
         if can_factorise:

@@ -11,9 +11,10 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import aslinearoperator
 
 from adjoint.shape.design_space import DesignSpace, reach_along, unit_of
-from adjoint.shape.morphing import Fixed, block_diagonal, held_points
+from adjoint.shape.morphing import Fixed, held_points
 from adjoint.shape.planes import Plane, mirrors_of, resolution
 from adjoint.shape.shape import Shape
+from adjoint.shape.solid import block_diagonal
 from adjoint.shape.wall import DesignWall, Patches
 from jaxfv import InputError, Mesh
 from jaxfv.support import Floats, Mask, place, real, vector

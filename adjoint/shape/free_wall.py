@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from adjoint.shape.design_space import DesignSpace
-from adjoint.shape.morphing import Fixed, block_diagonal, held_points, sliding
+from adjoint.shape.morphing import Fixed, held_points, sliding
 from adjoint.shape.shape import Shape
+from adjoint.shape.solid import block_diagonal
 from adjoint.shape.wall import DesignWall, Patches
 from jaxfv import InputError, Mesh
 from jaxfv.support import scalar

@@ -10,24 +10,17 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from scipy.spatial import KDTree
 
-from adjoint.shape.elasticity import stiffness_matrix
-from adjoint.shape.equilibrium import inverse_of
+from adjoint.shape.equilibrium import inverse_of, is_factorised
+from adjoint.shape.on_ranks import equations_on_ranks, point_ranks
+from adjoint.shape.solid import Solid, block_diagonal
 from adjoint.shape.wall import DesignWall, Patches, Surroundings
 from jaxfv import InputError, Mesh
-from jaxfv.mesh import cell_points, measure
+from jaxfv.mesh import is_divided
 from jaxfv.solvers.linear import linear_call
 from jaxfv.support import Floats, Mask, pointwise, real
 
 Fixed = Callable[[Array], Any]
 
-# The modulus is 1 / (this + distance from the wall / the wall's size). The wall's cells then move
-# almost rigidly, and the larger cells further out take the strain.
-_STIFF_LAYER = 0.05
-# A sharp edge is a crack's tip to the solid, where the strain grows as 1 / sqrt(r). A modulus that
-# grows as 1 / r^2, within this fraction of the wall's size, makes the cells there turn with it.
-# That is for 2D alone. In 3D the cells turn without it, and it would stall the multigrid.
-_EDGE = 0.1
-_SHARP = 0.5  # a point is on such an edge if the mean of its faces' unit normals is shorter
 # With a free surface, a point stays if it is over _CLEARANCE wall sizes from the wall, and within
 # _WEDGE times that distance of the calm-water level. The waves lie in that wedge.
 _CLEARANCE, _WEDGE = 2.0, 0.3
@@ -181,72 +174,31 @@ def sliding(wall: DesignWall, held: Mask) -> LinearOperator:
     return aslinearoperator(pick) @ _extension(wall, held, wall.point_normal[:, :, None], True)
 
 
-def block_diagonal(blocks: Floats) -> sparse.bsr_array:
-    return sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
-
-
 def _extension(wall: DesignWall, held: Mask, driven: Floats, is_reused: bool) -> LinearOperator:
     """The linear map from the wall's prescribed displacement to that of all points, by elasticity.
 
     Each wall point's displacement is prescribed along the columns of `driven`, which are
     orthonormal or form a projector. In the other directions the point is free within its planes.
     """
-    mesh, points = wall.mesh, np.asarray(wall.mesh.points)
-    is_format_1, topology = wall.surroundings.format == 1, mesh.topology
-    geometry = (
-        measure(mesh.points, topology.connectivity, n_cells=mesh.n_cells, centroids=True)
-        if is_format_1
-        else mesh.geometry()
-    )
-    modulus = _modulus(wall, np.asarray(geometry.centre))
-    stiffness = stiffness_matrix(mesh, modulus, thin_cells=not is_format_1)
-
+    mesh, solid = wall.mesh, Solid.round(wall)
     driven = driven * ~held[wall.points, None, None]
-    rows = np.searchsorted(wall.points, np.arange(len(points) + 1))
+    rows = np.searchsorted(wall.points, np.arange(len(mesh.points) + 1))
     drive = sparse.bsr_array((driven, np.arange(len(driven)), rows))
     freedom = wall.freedom() * ~held[:, None, None]
     freedom[wall.points] -= driven @ driven.mT
     freedom[np.abs(freedom) < _ROUND_OFF] = 0
     free = block_diagonal(freedom)
-    pull = -(free @ (stiffness @ drive))
-    # A constrained direction keeps a diagonal equation, so that all blocks have the same size.
-    own = stiffness.diagonal().reshape(points.shape).mean(axis=1)
-    kept = np.where(own > 0, own, 1)[:, None, None] * (np.eye(mesh.dimension) - freedom)
-    _constrain(stiffness, freedom, kept)
-    solve = inverse_of(stiffness, is_reused=is_reused)
+    is_shared = is_divided(mesh.n_cells) and not is_factorised(
+        len(freedom), mesh.dimension, is_reused
+    )
+    if is_shared and (ranks := point_ranks(mesh)) is not None:
+        solve, pull = equations_on_ranks(mesh, ranks, solid, freedom, drive)
+    else:
+        stiffness, pull = solid.equations(mesh, freedom, drive)
+        solve = inverse_of(stiffness, is_reused=is_reused)
     return LinearOperator(
         drive.shape,
         matvec=lambda move: drive @ move.ravel() + free @ solve(pull @ move.ravel()),
         rmatvec=lambda load: drive.T @ load.ravel() + pull.T @ solve(free @ load.ravel()),
         dtype=float,
     )
-
-
-def _modulus(wall: DesignWall, centres: Floats) -> Floats:
-    """Each cell's stiffness. It falls with the distance from the wall and from its sharp edges."""
-    modulus = 1 / (_STIFF_LAYER + KDTree(wall.position).query(centres)[0] / wall.size)
-    if wall.mesh.dimension == 3 or wall.surroundings.format < 3:
-        return modulus
-    faces = (wall.shares > 0).astype(float)
-    # With the faces' mirror images, the normals' components across a plane of symmetry cancel.
-    normals = np.einsum("pij,pj->pi", wall.freedom()[wall.points], faces @ wall.normal)
-    is_sharp = np.linalg.norm(normals, axis=1) < _SHARP * faces.sum(axis=1)
-    if not is_sharp.any():
-        return modulus
-    # A sliver's centre is far from the edge that it touches, so the nearest other point counts.
-    corners = cell_points(wall.mesh.topology)
-    away = KDTree(wall.coordinates[is_sharp]).query(np.asarray(wall.mesh.points))[0]
-    away = np.minimum.reduceat(np.where(away > 0, away, np.inf)[corners.values], corners.starts)
-    return modulus * (1 + _EDGE * wall.size / away) ** 2
-
-
-def _constrain(stiffness: sparse.bsr_array, freedom: Floats, kept: Floats) -> None:
-    """Replace K by F K F + `kept`, in place. F is `freedom`, the identity at most points."""
-    blocks, columns = stiffness.data, stiffness.indices
-    rows = np.arange(len(freedom), dtype=np.int32).repeat(np.diff(stiffness.indptr))
-    is_bound = np.abs(freedom - np.eye(freedom.shape[1])).sum(axis=(1, 2)) > 0
-    is_held = np.abs(freedom).sum(axis=(1, 2)) == 0
-    blocks[is_held[rows] | is_held[columns]] = 0
-    at = np.flatnonzero((is_bound[rows] | is_bound[columns]) & ~is_held[rows] & ~is_held[columns])
-    blocks[at] = freedom[rows[at]] @ blocks[at] @ freedom[columns[at]]
-    blocks[rows == columns] += kept

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from jaxfv import Mesh
-from jaxfv.mesh import Ragged
+from jaxfv.mesh import Ragged, boundary_metrics
 from jaxfv.support import Floats, Indices
 
 _CREASE = np.cos(np.radians(30))  # faces that meet at a smaller angle belong to one smooth piece
@@ -34,7 +34,7 @@ def planes_in(mesh: Mesh, patches: tuple[str, ...]) -> list[Plane]:
     topology, points = mesh.topology, np.asarray(mesh.points)
     numbers = topology.patch_faces(*patches)
     faces = topology.boundary.take(numbers)
-    area_vector = np.asarray(mesh.geometry().area_vector)[topology.n_interior + numbers]
+    area_vector = boundary_metrics(mesh)[1][numbers]
     slack = _FLAT * np.ptp(points[faces.values], axis=0).max() + 4 * resolution(points)
 
     def fitted(members: Indices) -> Plane | None:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from adjoint.shape.planes import Plane, along_all, mirrors_of, nearest_on, planes_in, resolution
 from jaxfv import FarField, Inlet, InputError, Mesh, Outlet, Problem, Slip
 from jaxfv.equations import upward
-from jaxfv.mesh import Ragged, rim_of
+from jaxfv.mesh import Ragged, boundary_metrics, rim_of
 from jaxfv.model import patches_with
 from jaxfv.support import Floats, Mask
 
@@ -61,11 +61,10 @@ def patch_names(patches: Patches) -> tuple[str, ...]:
 
 def wall_faces(mesh: Mesh, patches: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
     """The centre, the unit normal into the fluid and the area of each face of these patches."""
-    topology, geometry = mesh.topology, mesh.geometry()
-    faces = topology.n_interior + topology.patch_faces(*patches) if patches else np.empty(0, int)
-    inward = -np.asarray(geometry.area_vector)[faces]
-    area = np.linalg.norm(inward, axis=1)
-    return np.asarray(geometry.face_centre)[faces], inward / area[:, None], area
+    faces = mesh.topology.patch_faces(*patches) if patches else np.empty(0, int)
+    centre, outward = (each[faces] for each in boundary_metrics(mesh))
+    area = np.linalg.norm(outward, axis=1)
+    return centre, -outward / area[:, None], area
 
 
 class DesignWall:

@@ -7,6 +7,7 @@
     state, fields                  the unknowns, and their gradients and boundary values
     discretisation, validation     all that does not depend on the flow, and checks of it
     hydrostatics, levels           the calm-water state, and the reference values of the unknowns
+    shares                         a problem on its boundary's cells, and on one MPI rank's
     scales, driving, coarsening    what solvers need: scales, an initial guess, coarse problems
 
 The equations of Kühl and Rung's paper are in these functions::
@@ -43,6 +44,7 @@ from jaxfv.equations.hydrostatics import potential, upward
 from jaxfv.equations.levels import centred
 from jaxfv.equations.momentum import acceleration, diagonal, viscous_force
 from jaxfv.equations.residual import exact_residual
+from jaxfv.equations.shares import skin_of
 from jaxfv.equations.state import Layout, pack
 from jaxfv.equations.transport import diffusive_flux, scalar_source
 from jaxfv.equations.validation import locate
@@ -71,6 +73,7 @@ __all__ = [
     "reconstruct",
     "scalar_source",
     "scales",
+    "skin_of",
     "upward",
     "user_source",
     "viscous_force",

@@ -7,6 +7,7 @@ from jaxtyping import Float
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.hydrostatics import upward
 from jaxfv.support.errors import place
+from jaxfv.support.ranks import from_all
 
 # The first wave's height, in wavelengths 2 pi U^2 / g. The foil of Duncan (1983) makes one of 0.095
 # at the depth at which his waves began to break. A coarse mesh gives a little less.
@@ -16,18 +17,24 @@ _OFF_WALLS = 0.1  # in wavelengths; nearer, there may be run-up or a pocket of a
 
 
 def breaking_waves(
-    model: Discretisation, values: Float[np.ndarray, "cells unknowns"], limit: float
+    model: Discretisation,
+    values: Float[np.ndarray, "cells unknowns"],
+    limit: float,
+    owned: int | None = None,
 ) -> str:
     """For an error: where a wave is more than `limit` wavelengths high, or "" if none is.
 
-    The wave rises from the deepest trough to the highest crest within a wavelength downstream.
+    The wave rises from the deepest trough to the highest crest within a wavelength downstream. For
+    one rank's cells, `owned` is the number that are its own, and all ranks must call this.
     """
     gravity = float(np.linalg.norm(model.gravity))
     if model.free_surface is None or model.free_surface.frozen or not gravity:
         return ""
     wavelength = 2 * np.pi * float(model.speed) ** 2 / gravity
     up = np.asarray(upward(model.gravity))
-    points, velocity = _surface(model, values, _OFF_WALLS * wavelength)
+    points, velocity = found = _surface(model, values, _OFF_WALLS * wavelength, owned)
+    if owned is not None:
+        points, velocity = map(np.concatenate, zip(*from_all(found), strict=True))
     if not len(points):
         return ""
     ways = points - points[np.argmin(points @ up)]
@@ -46,14 +53,17 @@ def breaking_waves(
 
 
 def _surface(
-    model: Discretisation, values: Float[np.ndarray, "cells unknowns"], clearance: float
+    model: Discretisation,
+    values: Float[np.ndarray, "cells unknowns"],
+    clearance: float,
+    owned: int | None,
 ) -> tuple[Float[np.ndarray, "places dim"], Float[np.ndarray, "places dim"]]:
     """Where c is 1/2 between a wet cell and a dry one above it, and the velocity there."""
     geometry, state = model.geometry, model.layout.unpack(jnp.asarray(values))
     excess, centre = np.asarray(state.concentration) - 0.5, np.asarray(geometry.centre)
     pairs = np.array([geometry.owner, geometry.neighbour])
     wet, dry = np.hstack([pairs, pairs[::-1]])
-    is_crossed = (excess[wet] > 0) & (excess[dry] <= 0)
+    is_crossed = (excess[wet] > 0) & (excess[dry] <= 0) & (wet < (owned or len(excess)))
     if model.turbulence is not None:
         is_crossed &= np.asarray(model.wall_distance)[wet] > clearance
     wet, dry = wet[is_crossed], dry[is_crossed]

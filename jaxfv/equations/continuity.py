@@ -61,15 +61,27 @@ def mean_gauge(model: Discretisation, pressure: Float[Array, " cells"]) -> Float
     """The term that makes a closed domain's mean pressure zero, as a flux into each cell.
 
     There the continuity equations sum to zero for any flow, and leave the pressure's level free.
-    With this term added, their sum says that the mean vanishes.
+    With this term added, their sum says that the mean vanishes. For one rank's cells it is left to
+    the solver, which sums over all ranks.
     """
-    share = model.geometry.volume / jnp.sum(model.geometry.volume)
-    return -_mobility(model) * share * (share @ pressure)
+    if model.portion is not None:
+        return jnp.zeros_like(pressure)
+    flux, share = mean_gauge_factors(model)
+    return flux * (share @ pressure)
+
+
+def mean_gauge_factors(
+    model: Discretisation,
+) -> tuple[Float[Array, " cells"], Float[Array, " cells"]]:
+    """a and b in the `mean_gauge`, a (b.p). b is each cell's fraction of the domain's volume."""
+    share = model.geometry.volume / model.length**model.dimension
+    return -_mobility(model) * share, share
 
 
 def pinned_gauge(model: Discretisation, pressure: Float[Array, " cells"]) -> Float[Array, " cells"]:
     """The term that makes the first cell's pressure zero. Unlike the mean, it couples no cells."""
-    return -_mobility(model) * (jnp.arange(len(pressure)) == 0) * pressure
+    numbers = jnp.arange(len(pressure)) if model.portion is None else model.portion.numbers
+    return -_mobility(model) * (numbers == 0) * pressure
 
 
 def _mobility(model: Discretisation) -> Float[Array, ""]:

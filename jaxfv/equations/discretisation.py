@@ -1,10 +1,11 @@
 """All that the residual needs and that does not depend on the flow."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,6 +20,8 @@ from jaxfv.equations.levels import Levels, centred, mid_range
 from jaxfv.equations.state import Layout
 from jaxfv.equations.transport import Transport
 from jaxfv.mesh import Geometry
+from jaxfv.mesh.geometry import rows_of
+from jaxfv.mesh.part import Part
 from jaxfv.mesh.rows import along_rows
 from jaxfv.mesh.wall_distance import wall_distance
 from jaxfv.model.boundaries import FaceConditions, FarField, Kind, Wall
@@ -28,8 +31,14 @@ from jaxfv.model.problem import Problem, patches_with
 from jaxfv.model.scalars import Scalar
 from jaxfv.model.turbulence import TransportModel, Turbulence
 from jaxfv.schemes import Schemes
-from jaxfv.schemes.extrapolation import NeighbourExtrapolation, Stencil, extrapolation_stencil
+from jaxfv.schemes.extrapolation import (
+    NeighbourExtrapolation,
+    Stencil,
+    extrapolation_stencil,
+    part_stencil,
+)
 from jaxfv.schemes.gradient import Reconstruction
+from jaxfv.support.arrays import Indices
 from jaxfv.support.inputs import Given, on_faces
 from jaxfv.support.stages import remembered, staged
 from jaxfv.support.tensors import along, dot, times
@@ -39,6 +48,26 @@ from jaxfv.support.tensors import along, dot, times
 _EXTRAPOLATION_REACH = 1e-2
 # The upwind switch and |flux| are rounded over this fraction of the flux U |S|.
 _SWITCH_WIDTH = 1e-3
+
+
+class Skin(NamedTuple):
+    """A part of a mesh with all of its boundary, and the mesh's numbers of its points and cells."""
+
+    part: Part
+    points: Indices
+    cells: Indices
+
+
+class Portion(eqx.Module):
+    """What marks a discretisation as that of one rank's cells.
+
+    Attributes:
+        numbers: the whole mesh's number of each cell.
+        overall: the whole mesh's value of each function that is marked `of_whole_mesh`, by name.
+    """
+
+    numbers: Int[np.ndarray | Array, " cells"]
+    overall: dict[str, Any]
 
 
 class Discretisation(eqx.Module):
@@ -62,6 +91,7 @@ class Discretisation(eqx.Module):
         drift: for a turbulent or periodic flow, an estimate of the velocity that its forces drive.
             It is zero if a boundary prescribes a velocity.
         damping: the free surface's damping zone, if it has one.
+        portion: None, unless these are only one rank's cells.
     """
 
     geometry: Geometry
@@ -88,6 +118,7 @@ class Discretisation(eqx.Module):
     closure_reconstruction: Reconstruction | None = None
     drift: Float[Array, " dim"] | None = None
     damping: DampingZone | None = None
+    portion: Portion | None = None
 
     @property
     def closure(self) -> TransportModel:
@@ -133,40 +164,56 @@ class Discretisation(eqx.Module):
         return self.speed * (self.fluid.density * self.speed + self.fluid.viscosity / self.length)
 
 
-_shared = ContextVar[tuple[Problem, Discretisation] | None]("shared", default=None)
+def of_whole_mesh(function: Callable[[Discretisation], Any]) -> Callable[[Discretisation], Any]:
+    """Mark a function that sums over the mesh. For one rank's cells, its value is looked up."""
+
+    @wraps(function)
+    def overall(model: Discretisation) -> Any:
+        known = {} if model.portion is None else model.portion.overall
+        return known[function.__name__] if function.__name__ in known else function(model)
+
+    return overall
+
+
+_shared = ContextVar[tuple[Problem, Skin | None, Discretisation] | None]("shared", default=None)
 
 
 @contextmanager
-def discretised_once(problem: Problem) -> Iterator[Discretisation]:
+def discretised_once(problem: Problem, skin: Skin | None = None) -> Iterator[Discretisation]:
     """A context in which `discretise` returns one shared result for this problem object.
 
     So reverse mode goes back through the mesh's metrics once, however many functions read them.
     """
-    model = discretise(problem)
-    token = _shared.set((problem, model))
+    model = discretise(problem, skin)
+    token = _shared.set((problem, skin, model))
     try:
         yield model
     finally:
         _shared.reset(token)
 
 
-def discretise(problem: Problem) -> Discretisation:
+def discretise(problem: Problem, skin: Skin | None = None) -> Discretisation:
     """Compute the mesh's metrics, and evaluate the boundary conditions on it.
 
     Users' functions stay outside the compiled parts, so that a new one does not compile them again.
+    With a `skin`, the result has only its cells.
     """
-    if (shared := _shared.get()) and shared[0] is problem:
-        return shared[1]
+    if (shared := _shared.get()) and shared[0] is problem and shared[1] is skin:
+        return shared[2]
     problem = with_recorded_sources(problem)
-    turbulence = problem.turbulence
-    points, origin = centred(problem.mesh.points)
-    geometry, patches = (
-        replace(problem.mesh, points=points).geometry(),
-        problem.mesh.topology.patches,
-    )
-    if turbulence is not None:
-        geometry = replace(along_rows(geometry), keeps_energy=True)
+    turbulence, patches = problem.turbulence, problem.mesh.topology.patches
     counts, dimension = problem.mesh.patches, problem.mesh.dimension
+    points, origin = centred(problem.mesh.points)
+    if skin is None:
+        geometry = replace(problem.mesh, points=points).geometry()
+        geometry = geometry if turbulence is None else along_rows(geometry)
+        stencil = extrapolation_stencil(problem.mesh.topology, dimension)
+    else:
+        geometry = skin.part.geometry(rows_of(points, skin.points), in_rows=turbulence is not None)
+        stencil = part_stencil(skin.part, dimension)
+        turbulence = turbulence and turbulence.in_cells(lambda each: rows_of(each, skin.cells))
+    if turbulence is not None:
+        geometry = replace(geometry, keeps_energy=True)
     centres = {name: partial(_centres, geometry, origin, span) for name, span in patches.items()}
 
     def evaluated(name: str) -> Kind:
@@ -185,8 +232,9 @@ def discretise(problem: Problem) -> Discretisation:
         problem.gravity,
         problem.schemes,
         boundaries,
-        extrapolation_stencil(problem.mesh.topology, dimension),
+        stencil,
         ranges=tuple((span.start, span.stop) for span in patches.values()),
+        is_skin=skin is not None,
     )
 
     if turbulence is not None:
@@ -198,7 +246,8 @@ def discretise(problem: Problem) -> Discretisation:
     if turbulence is not None or geometry.periodic is not None:
         cells = model.placed.centre, model.levels.pressure, model.wall_distance
         source = driving.source_at_rest(problem, *cells)
-        speed, drift = driving.drift(geometry, model.conditions, model.fluid, source, model.speed)
+        sizes = model.speed, model.length
+        speed, drift = driving.drift(geometry, model.conditions, model.fluid, source, *sizes)
         model = replace(model, speed=speed, drift=drift)
 
     def over_boundary(table: Mapping[str, Given], what: str) -> Float[Array, " boundary"]:
@@ -297,6 +346,7 @@ def _assemble(
     stencil: Stencil | None,
     *,
     ranges: tuple[tuple[int, int], ...],
+    is_skin: bool,
 ) -> Discretisation:
     """Join the patches' conditions, choose the reference values, and call `on_geometry`."""
     normal = geometry.on_boundary(geometry.normal)
@@ -316,7 +366,9 @@ def _assemble(
         surface = eqx.tree_at(lambda surface: surface.level, surface, level)
     physics = fluid, surface, gravity
     levels = Levels.at_rest(geometry, *physics, origin, uniform if len(faces) else None)
-    return on_geometry(geometry, levels, *physics, schemes, conditions, faces, stencil)
+    return on_geometry(
+        geometry, levels, *physics, schemes, conditions, faces, stencil, is_skin=is_skin
+    )
 
 
 @staged
@@ -330,10 +382,13 @@ def on_geometry(
     conditions: FaceConditions,
     openings: Int[Array, " openings"],
     stencil: Stencil | None,
+    *,
+    is_skin: bool = False,
 ) -> Discretisation:
     """The discretisation without sources, scalars and turbulence.
 
-    `openings` are the numbers of the boundary faces that may fix the pressure.
+    `openings` are the numbers of the boundary faces that may fix the pressure. With `is_skin` the
+    geometry lacks the inner cells, so the domain's volume comes from Gauss's theorem.
     """
     normal, area, centre = map(
         geometry.on_boundary, (geometry.normal, geometry.area, geometry.face_centre)
@@ -341,8 +396,7 @@ def on_geometry(
     closed = not len(openings)
 
     up = hydrostatics.upward(gravity)
-    cell_height = hydrostatics.thickness(geometry, up)
-    height = geometry.next_to_boundary(cell_height)
+    height = geometry.next_to_boundary(hydrostatics.thickness(geometry, up))
     column = jnp.zeros_like(area)
     if surface is not None and not closed:
         density = geometry.next_to_boundary(levels.density)
@@ -350,17 +404,12 @@ def on_geometry(
         calm = hydrostatics.column_for(geometry, surface)(*place, fluid, surface, gravity)
         column = column.at[openings].set(calm, unique_indices=True)
 
-    over_cells = partial(reconstruction, geometry)
-    opening = conditions.opening
-    undisturbed = inflow = concentration_reconstruction = None
+    inflow = None
     if surface is not None:
-        undisturbed = hydrostatics.wetted_fraction(
-            surface.level - geometry.centre @ up, cell_height
-        )
         inflow = hydrostatics.wetted_fraction(surface.level - centre @ up, height)
-        concentration_reconstruction = over_cells(conditions.permeable * (1 - opening), 1.0)
 
-    length = jnp.sum(geometry.volume) ** (1 / len(gravity))
+    volume = area @ dot(centre, normal) / len(gravity) if is_skin else jnp.sum(geometry.volume)
+    length = volume ** (1 / len(gravity))
     flux = conditions.permeable * dot(conditions.velocity, normal) * area
     model = Discretisation(
         geometry=geometry,
@@ -374,19 +423,40 @@ def on_geometry(
         conditions=conditions,
         boundary_pressure=conditions.pressure + column,
         boundary_flux=_balanced(flux, area) if closed else flux,
-        undisturbed_concentration=undisturbed,
         inflow_concentration=inflow,
-        velocity_reconstruction=over_cells((1 - opening) * (1 - conditions.slip), 1.0),
-        pressure_reconstruction=pressure_reconstruction(geometry, opening, stencil),
-        concentration_reconstruction=concentration_reconstruction,
         speed=_typical_speed(conditions.velocity, area, fluid.viscosity / fluid.density / length),
         length=length,
         closed=closed,
+        **cell_terms(geometry, conditions, surface, gravity, stencil),
     )
     if surface is None or surface.damping is None:
         return model
     zone = DampingZone.before_outlet(model.placed, conditions, up, surface.damping, model.speed)
     return replace(model, damping=zone)
+
+
+def cell_terms(
+    geometry: Geometry,
+    conditions: FaceConditions,
+    surface: FreeSurface | None,
+    gravity: Float[Array, " dim"],
+    stencil: Stencil | None,
+) -> dict[str, Any]:
+    """A `Discretisation`'s undisturbed volume fraction and reconstructions, by name."""
+    over_cells, opening = partial(reconstruction, geometry), conditions.opening
+    undisturbed = of_concentration = None
+    if surface is not None:
+        up = hydrostatics.upward(gravity)
+        undisturbed = hydrostatics.wetted_fraction(
+            surface.level - geometry.centre @ up, hydrostatics.thickness(geometry, up)
+        )
+        of_concentration = over_cells(conditions.permeable * (1 - opening), 1.0)
+    return {
+        "undisturbed_concentration": undisturbed,
+        "velocity_reconstruction": over_cells((1 - opening) * (1 - conditions.slip), 1.0),
+        "pressure_reconstruction": pressure_reconstruction(geometry, opening, stencil),
+        "concentration_reconstruction": of_concentration,
+    }
 
 
 def _typical_speed(

@@ -36,8 +36,11 @@ def drift(
     fluid: Fluid,
     source: Float[Array, "cells dim"],
     least: Float[Array, ""],
+    length: Float[Array, ""],
 ) -> tuple[Float[Array, ""], Float[Array, " dim"]]:
     """The speed at which wall friction would balance the source and the openings' pressures.
+
+    `length` is the domain's size.
 
     Returns:
         That speed, and the velocity along the net force. They are `least` and zero if a boundary
@@ -48,7 +51,7 @@ def drift(
     area = conditions.wall @ geometry.on_boundary(geometry.area)
     is_driven = (force @ force > 0) & (area > 0) & ~jnp.any(conditions.velocity != 0)
     size, area = jnp.sqrt(jnp.where(is_driven, force @ force, 1)), jnp.where(is_driven, area, 1)
-    friction, depth = jnp.sqrt(size / (fluid.density * area)), geometry.volume.sum() / area
+    friction, depth = jnp.sqrt(size / (fluid.density * area)), length ** len(force) / area
     # A channel's bulk speed is that at about a third of its half height, laminar or turbulent.
     speed = friction * speed_plus(friction * depth * fluid.density / (3 * fluid.viscosity))
     speed = jnp.where(is_driven, jnp.hypot(speed, least), least)

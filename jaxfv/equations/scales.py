@@ -8,10 +8,10 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations import hydrostatics
-from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.discretisation import Discretisation, of_whole_mesh
 from jaxfv.equations.fields import local, user_source
 from jaxfv.equations.state import State, pack
-from jaxfv.equations.transport import scalar_source
+from jaxfv.equations.transport import Transport, scalar_source
 from jaxfv.support.stages import staged
 
 _UNIFORM = 1e-14  # Dirichlet values with a smaller relative spread differ only by round-off
@@ -80,24 +80,9 @@ def rounding(
 @staged
 def first_guess(model: Discretisation) -> Float[Array, "cells unknowns"]:
     """The initial guess: the undisturbed fluids and their pressure, at the mean inflow velocity."""
-    geometry, conditions = model.geometry, model.conditions
-    inflow = jnp.maximum(-model.boundary_flux, 0)
-    velocity = inflow @ conditions.velocity / jnp.where(inflow.any(), inflow.sum(), 1)
-    if model.drift is not None:
-        velocity += model.drift
-    pressure = jnp.zeros_like(geometry.volume)
-    if (surface := model.free_surface) is not None:
-        height = hydrostatics.thickness(geometry, hydrostatics.upward(model.gravity))
-        pressure = hydrostatics.column_for(geometry, surface)(
-            geometry.centre, height, model.levels.density, model.fluid, surface, model.gravity
-        )
-    if model.closed:
-        pressure -= jnp.average(pressure, weights=geometry.volume)
-    else:
-        opening = conditions.opening * geometry.on_boundary(geometry.area)
-        pressure += jnp.average(conditions.pressure, weights=opening)
-    velocities = jnp.broadcast_to(velocity, geometry.centre.shape)
-    scalars = {name: jnp.full_like(pressure, _scalar_mean(model, name)) for name in model.scalars}
+    pressure = _column(model) + mean_pressure(model)
+    velocities = jnp.broadcast_to(mean_velocity(model), model.geometry.centre.shape)
+    scalars = {name: jnp.full_like(pressure, mean) for name, mean in scalar_means(model).items()}
     closure = dict.fromkeys(model.layout.turbulence, 0 * pressure)
     return pack(State(velocities, pressure, model.undisturbed_concentration, scalars, closure))
 
@@ -113,11 +98,69 @@ def resumed(
     return pack(replace(state, concentration=model.undisturbed_concentration))
 
 
-def _scalar_mean(model: Discretisation, name: str) -> Float[Array, ""]:
-    """The mean of a scalar's Dirichlet values, weighted by area."""
-    scalar = model.scalars[name]
-    area = scalar.fixed * model.geometry.on_boundary(model.geometry.area)
-    return area @ scalar.value / jnp.where(area.any(), area.sum(), 1)
+def _column(model: Discretisation) -> Float[Array, " cells"]:
+    """The gauge pressure of the undisturbed fluids."""
+    geometry, surface = model.geometry, model.free_surface
+    if surface is None:
+        return jnp.zeros_like(geometry.volume)
+    height = hydrostatics.thickness(geometry, hydrostatics.upward(model.gravity))
+    return hydrostatics.column_for(geometry, surface)(
+        geometry.centre, height, model.levels.density, model.fluid, surface, model.gravity
+    )
+
+
+@of_whole_mesh
+def mean_velocity(model: Discretisation) -> Float[Array, " dim"]:
+    """The mean velocity of the inflow, or the velocity that the forces drive."""
+    inflow = jnp.maximum(-model.boundary_flux, 0)
+    velocity = inflow @ model.conditions.velocity / jnp.where(inflow.any(), inflow.sum(), 1)
+    return velocity if model.drift is None else velocity + model.drift
+
+
+@of_whole_mesh
+def mean_pressure(model: Discretisation) -> Float[Array, ""]:
+    """The openings' mean pressure. In a closed domain, the one that cancels the column's mean."""
+    geometry, conditions = model.geometry, model.conditions
+    if model.closed:
+        return -jnp.average(_column(model), weights=geometry.volume)
+    opening = conditions.opening * geometry.on_boundary(geometry.area)
+    return jnp.average(conditions.pressure, weights=opening)
+
+
+@of_whole_mesh
+def scalar_means(model: Discretisation) -> dict[str, Float[Array, ""]]:
+    """The mean of each scalar's Dirichlet values, weighted by area."""
+
+    def mean(scalar: Transport) -> Float[Array, ""]:
+        area = scalar.fixed * model.geometry.on_boundary(model.geometry.area)
+        return area @ scalar.value / jnp.where(area.any(), area.sum(), 1)
+
+    return {name: mean(scalar) for name, scalar in model.scalars.items()}
+
+
+@of_whole_mesh
+def scalar_spreads(model: Discretisation) -> dict[str, Float[Array, ""]]:
+    """How far each scalar's boundary conditions drive it from its mean."""
+    means = scalar_means(model)
+    return {
+        name: jnp.abs(scalar.fixed * (scalar.value - means[name])).max()
+        + jnp.abs(scalar.influx).max() / _rate(model, scalar)
+        for name, scalar in model.scalars.items()
+    }
+
+
+@of_whole_mesh
+def scalar_supplies(model: Discretisation) -> dict[str, Float[Array, ""]]:
+    """How far each scalar's source drives it from its mean."""
+    cells = local(model, model.layout.unpack(first_guess(model)))
+    return {
+        name: jnp.abs(scalar_source(name, each, cells)).max() * model.length / _rate(model, each)
+        for name, each in model.scalars.items()
+    }
+
+
+def _rate(model: Discretisation, scalar: Transport) -> Float[Array, ""]:
+    return model.speed + scalar.diffusivity / model.length
 
 
 def _scalar_size(model: Discretisation, name: str) -> Float[Array, ""]:
@@ -127,11 +170,8 @@ def _scalar_size(model: Discretisation, name: str) -> Float[Array, ""]:
     overstates the departure.
     """
     scalar, level = model.scalars[name], jnp.abs(model.levels.scalars[name])
-    rate = model.speed + scalar.diffusivity / model.length
-    source = scalar_source(name, scalar, local(model, model.layout.unpack(first_guess(model))))
-    supplied = jnp.abs(source).max() * model.length / rate
-    spread = jnp.abs(scalar.fixed * (scalar.value - _scalar_mean(model, name))).max()
-    spread += jnp.abs(scalar.influx).max() / rate + (0 if callable(scalar.source) else supplied)
+    supplied = scalar_supplies(model)[name]
+    spread = scalar_spreads(model)[name] + (0 if callable(scalar.source) else supplied)
     otherwise = jnp.where(supplied > 0, supplied, jnp.where(level > 0, level, 1))
     return jnp.where(spread > _UNIFORM * level, spread, otherwise)
 

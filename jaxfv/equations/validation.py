@@ -69,7 +69,8 @@ def locate(model: Discretisation, cell: int, unknown: int) -> str:
         (geometry.owner == cell) | (geometry.neighbour == cell)
     ].max()
     poor = f", which has a face {angle:.0f} degrees from orthogonal" if angle > SEVERE_ANGLE else ""
-    return f"in the {name} equation of cell {cell} at {place(geometry.centre[cell])}{poor}"
+    number = cell if model.portion is None else int(model.portion.numbers[cell])
+    return f"in the {name} equation of cell {number} at {place(geometry.centre[cell])}{poor}"
 
 
 def check_precision(signal: float, noise: float) -> None:
@@ -140,7 +141,7 @@ def _check_constants(model: Discretisation) -> None:
 
 def _check_boundary_values(model: Discretisation, topology: Topology) -> None:
     conditions = jax.tree.map(np.asarray, model.conditions)
-    boundary = slice(topology.n_interior, None)
+    boundary = slice(model.geometry.n_interior, None)
     centre = np.asarray(model.placed.face_centre)[boundary]
     given = {"velocity": conditions.velocity, "pressure": conditions.pressure}
     for name, scalar in model.scalars.items():
@@ -175,7 +176,10 @@ def _check_damping(model: Discretisation, topology: Topology) -> None:
     if model.damping is None or model.free_surface is None:
         return
     zone, conditions = jax.tree.map(np.asarray, (model.damping, model.conditions))
-    length, outer = float(np.asarray(model.free_surface.damping)), slice(topology.n_interior, None)
+    length, outer = (
+        float(np.asarray(model.free_surface.damping)),
+        slice(model.geometry.n_interior, None),
+    )
     if not zone.along.any():
         raise InputError(
             "The damping zone is measured along the inflow, and no inlet or far field brings "
@@ -211,7 +215,7 @@ def _check_damping(model: Discretisation, topology: Topology) -> None:
 
 
 def _check_periodic(model: Discretisation, topology: Topology) -> None:
-    outer, gravity = slice(topology.n_interior, None), model.gravity
+    outer, gravity = slice(model.geometry.n_interior, None), model.gravity
     centre = np.asarray(model.placed.face_centre)[outer]
     check_partners(topology, centre, np.asarray(model.geometry.area_vector)[outer])
     for name, other in topology.partners.items():
@@ -229,7 +233,7 @@ def _check_periodic(model: Discretisation, topology: Topology) -> None:
 def _check_way_out(model: Discretisation, topology: Topology) -> None:
     """Raise unless each connected region has an outlet, or the only one has balanced fluxes."""
     conditions = jax.tree.map(np.asarray, model.conditions)
-    area_vector = np.asarray(model.geometry.area_vector)[topology.n_interior :]
+    area_vector = np.asarray(model.geometry.area_vector)[model.geometry.n_interior :]
     flux = conditions.permeable * np.sum(conditions.velocity * area_vector, axis=1)
     n_regions, region = connected_components(topology.cell_graph, directed=False)
     opening = np.bincount(region[topology.owner[topology.n_interior :]], conditions.opening)

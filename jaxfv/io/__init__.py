@@ -6,7 +6,7 @@ sections, section_contour           coordinate files of foil sections, and check
 starter                             new case files, for `jaxfv new` and `jaxfv mesh --case`
 meshes/                             mesh files
 saved_flow, archive                 flows in versioned .npz files
-vtu                                 fields for ParaView
+vtu, pvtu, vtk_xml                  fields for ParaView, whole or in pieces, and their format
 walls                               a wall as coordinates or STL
 files                               text encodings, gzip, CSV and atomic writes
 """

@@ -1,33 +1,21 @@
 """Writing VTU files, VTK's XML format for unstructured grids, which ParaView opens."""
 
-import base64
-import zlib
-from collections.abc import Mapping, Sequence
-from xml.etree import ElementTree
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from jaxfv.equations.discretisation import discretise
 from jaxfv.equations.fields import properties
-from jaxfv.io.files import FilePath, atomically
-from jaxfv.mesh import Mesh
-from jaxfv.mesh.outlines import cell_faces, cell_points, polygons, solids
+from jaxfv.equations.shares import skin_model
+from jaxfv.io.files import FilePath
+from jaxfv.io.pvtu import write_pieces
+from jaxfv.io.vtk_xml import Fields, flat_cells, write_cells, write_grid
 from jaxfv.mesh.ragged import Ragged
 from jaxfv.results.flow import Flow, by_name
 from jaxfv.results.frame import frame_of
 from jaxfv.results.sheet import sheet_of
-from jaxfv.support.arrays import Floats
 from jaxfv.support.errors import InputError
-from jaxfv.support.threads import in_parallel
-
-# VTK's cell types, by the number of corners. Prisms are written as polyhedra, since VTK's releases
-# disagree on the order of their points.
-_FLAT, _POLYGON = {2: 3, 3: 5, 4: 9}, 7
-_SOLID, _POLYHEDRON = {4: 10, 5: 14, 8: 12}, 42
-_TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
-
-Fields = Mapping[str, ArrayLike]
 
 
 def write_vtu(
@@ -43,48 +31,53 @@ def write_vtu(
     `Flow.boundary` gives them, and "patch", the index of each face's patch in `patches`. A free
     surface adds "concentration", and turbulence "y_plus".
 
+    If the name ends in ".pvtu", each MPI rank writes its own cells, to a folder beside that file,
+    which opens them as one. Under `mpirun`, all ranks must then make the call.
+
     In 2D, points and vectors get a third component of zero.
 
     Args:
-        path: the file, whose name should end in ".vtu". An existing file is replaced atomically.
+        path: the file, whose name should end in ".vtu" or ".pvtu". An existing one is replaced
+            atomically.
         flow: the flow.
         fields: further arrays by name, such as of shape (cells,) or (cells, dim). With `patches`,
             they have a row for each face of those. By default there are none.
         patches: the names of patches to write instead of the cells.
 
     Raises:
-        InputError: if the mesh has no such patch, or a field has the wrong number of rows.
+        InputError: if the mesh has no such patch, a field has the wrong number of rows, or patches
+            are to go to a ".pvtu" file.
         OSError: if the file cannot be written.
     """
-    mesh = flow.mesh
+    mesh, is_in_pieces = flow.mesh, Path(path).suffix == ".pvtu"
+    if patches and is_in_pieces:
+        raise InputError(f"{path}: patches are written whole. Give a name that ends in .vtu.")
     if patches:
         names = list(dict.fromkeys([patches] if isinstance(patches, str) else patches))
         faces = mesh.topology.boundary.take(mesh.topology.patch_faces(*names))
         used, numbers = np.unique(faces.values, return_inverse=True)
         data = _boundary_data(flow, names) | dict(fields or {})
-        _write(path, np.asarray(mesh.points)[used], _flat(Ragged(numbers, faces.sizes)), data)
+        write_grid(
+            path, np.asarray(mesh.points)[used], flat_cells(Ragged(numbers, faces.sizes)), data
+        )
         return
     data = {**by_name(flow), **(fields or {})}
     if flow.problem.turbulence is not None:
         cells = flow.cells
         data = {name: getattr(cells, name) for name in ("eddy_viscosity", "wall_distance")} | data
     if flow.problem.free_surface is not None:
-        fluid = properties(discretise(flow.problem), flow.concentration)
+        fluid = properties(skin_model(flow.problem), flow.concentration)
         data = dict(zip(["density", "viscosity"], fluid, strict=True)) | data
-    write_cells(path, mesh, data)
-
-
-def write_cells(path: FilePath, mesh: Mesh, fields: Fields) -> None:
-    """Write a mesh, with fields that have one row per cell."""
-    cells = _flat(polygons(mesh.topology)) if mesh.dimension == 2 else _solid(mesh)
-    _write(path, np.asarray(mesh.points), cells, fields)
+    (write_pieces if is_in_pieces else write_cells)(path, mesh, data)
 
 
 def write_surface(path: FilePath, flow: Flow) -> None:
     """Write the free surface of a 3D flow as triangles, with the "elevation" at their corners."""
     sheet = sheet_of(flow.problem, flow.state)
     elevation = {"elevation": frame_of(flow.problem).height(sheet.position)}
-    _write(path, sheet.position, _flat(Ragged.of(sheet.triangles, "triangles")), {}, elevation)
+    write_grid(
+        path, sheet.position, flat_cells(Ragged.of(sheet.triangles, "triangles")), {}, elevation
+    )
 
 
 def _boundary_data(flow: Flow, patches: list[str]) -> dict[str, ArrayLike]:
@@ -98,97 +91,3 @@ def _boundary_data(flow: Flow, patches: list[str]) -> dict[str, ArrayLike]:
     if flow.problem.turbulence is not None:
         data["y_plus"] = flow.y_plus(*patches)
     return data | values.scalars
-
-
-def _write(
-    path: FilePath,
-    points: Floats,
-    cells: dict[str, NDArray],
-    fields: Fields,
-    on_points: dict[str, Floats] | None = None,
-) -> None:
-    count = len(cells["types"])
-    root = ElementTree.Element(
-        "VTKFile",
-        type="UnstructuredGrid",
-        version="1.0",
-        byte_order="LittleEndian",
-        header_type="UInt64",
-        compressor="vtkZLibDataCompressor",
-    )
-    piece = ElementTree.SubElement(
-        ElementTree.SubElement(root, "UnstructuredGrid"),
-        "Piece",
-        NumberOfPoints=str(len(points)),
-        NumberOfCells=str(count),
-    )
-    sections = {
-        "Points": {"Points": _padded(points)},
-        "Cells": cells,
-        "CellData": {name: _cell_values(name, values, count) for name, values in fields.items()},
-    }
-    if on_points:
-        sections["PointData"] = on_points
-    named = [pair for arrays in sections.values() for pair in arrays.items()]
-    size = sum(values.size for _, values in named)
-    packed = iter(in_parallel(lambda pair: _data_array(*pair), named, size))
-    for tag, arrays in sections.items():
-        ElementTree.SubElement(piece, tag).extend([next(packed) for _ in arrays])
-    ElementTree.indent(root)
-    with atomically(path) as temporary:
-        ElementTree.ElementTree(root).write(temporary, encoding="utf-8", xml_declaration=True)
-
-
-def _listed(cells: Ragged, kinds: Mapping[int, int], other: int) -> dict[str, NDArray]:
-    types = np.array([kinds.get(size, other) for size in range(cells.sizes.max() + 1)], np.uint8)
-    return {
-        "connectivity": cells.values,
-        "offsets": np.cumsum(cells.sizes),
-        "types": types[cells.sizes],
-    }
-
-
-def _flat(cells: Ragged) -> dict[str, NDArray]:
-    return _listed(cells, _FLAT, _POLYGON)
-
-
-def _solid(mesh: Mesh) -> dict[str, NDArray]:
-    corners = solids(mesh.topology)
-    if np.isin(corners.sizes, list(_SOLID)).all():
-        return _listed(corners, _SOLID, _POLYHEDRON)
-    faces, cells = cell_faces(mesh.topology)
-    # For each cell: its number of faces, then for each face its number of points and the points.
-    stream = np.insert(faces.values, faces.starts, faces.sizes)
-    lengths = np.add.reduceat(faces.sizes + 1, cells.starts)
-    return _listed(cell_points(mesh.topology), {}, _POLYHEDRON) | {
-        "faces": np.insert(stream, np.cumsum(lengths) - lengths, cells.sizes),
-        "faceoffsets": np.cumsum(lengths + 1),
-    }
-
-
-def _cell_values(name: str, values: ArrayLike, count: int) -> NDArray:
-    array = np.asarray(values, dtype=float)
-    if array.shape[:1] != (count,):
-        raise InputError(f"Field {name!r} has shape {array.shape}, not {count} rows.")
-    return _padded(array) if array.shape[1:] == (2,) else array.reshape(count, -1)
-
-
-def _padded(vectors: NDArray) -> NDArray:
-    """VTK's vectors have three components."""
-    return np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
-
-
-def _data_array(name: str, values: NDArray) -> ElementTree.Element:
-    vtk_type, dtype = _TYPES[values.dtype.kind]
-    element = ElementTree.Element("DataArray", type=vtk_type, Name=name, format="binary")
-    if values.ndim == 2:
-        element.set("NumberOfComponents", str(values.shape[1]))
-    raw = values.astype(dtype).tobytes()
-    # zlib's search for repeated strings takes most of the time, and finds almost none in floats.
-    packer = zlib.compressobj(
-        1, strategy=zlib.Z_RLE if values.dtype.kind == "f" else zlib.Z_FILTERED
-    )
-    packed = packer.compress(raw) + packer.flush()
-    header = np.array([1, len(raw), len(raw), len(packed)], "<u8")  # one block, and its sizes
-    element.text = (base64.b64encode(header.tobytes()) + base64.b64encode(packed)).decode()
-    return element

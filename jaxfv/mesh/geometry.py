@@ -8,6 +8,7 @@ from jax import Array
 from jax.ops import segment_sum
 from jaxtyping import Bool, Float, Int, Shaped
 
+from jaxfv.support.stages import staged
 from jaxfv.support.tensors import dot, times
 
 # The weight changes formula between this relative gap and twice it, which keeps it in (0, 1).
@@ -251,3 +252,6 @@ def sum_by(
 
 def take(values: Shaped[Array, " rows *value"], indices: Any) -> Shaped[Array, " taken *value"]:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+rows_of = staged(take)  # for use outside staged code

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxfv.mesh import assembly
 from jaxfv.mesh.geometry import Geometry
-from jaxfv.mesh.measurement import measure
+from jaxfv.mesh.measurement import face_geometry, measure
 from jaxfv.mesh.patches import Patch, with_patches
 from jaxfv.mesh.quality import check_cells, check_closed
 from jaxfv.mesh.ragged import Ragged, Rows
@@ -20,6 +20,7 @@ from jaxfv.support.arrays import Floats, Indices
 from jaxfv.support.display import Summary
 from jaxfv.support.errors import InputError, place
 from jaxfv.support.inputs import is_traced
+from jaxfv.support.stages import staged
 
 SIDES = [("left", "right"), ("bottom", "top"), ("back", "front")]
 _LARGEST = 1e30  # the largest coordinate; larger ones would overflow in the moments of a cell
@@ -279,6 +280,20 @@ class Mesh(eqx.Module):
         low, high = _corners(points)
         title = f"Mesh of {self.n_cells:,} cells in {self.dimension}D, from {low} to {high}"
         return Summary(title, rows, ("patch", "faces", "from", "to")).html()
+
+
+def boundary_metrics(mesh: Mesh) -> tuple[Floats, Floats]:
+    """The centre and the area vector of each boundary face, without measuring the cells."""
+    faces = mesh.topology.boundary
+    edges = (each.astype(np.int32) for each in (faces.values, faces.successors, faces.rows))
+    centre, area_vector = _faces(mesh.points, *edges, n_faces=len(faces))
+    return np.asarray(centre), np.asarray(area_vector)
+
+
+@staged
+def _faces(points: Array, *edges: Array, n_faces: int) -> tuple[Array, Array]:
+    corner, to_centre, area_vector = face_geometry(points, edges[0], edges[1], edges[2], n_faces)
+    return corner + to_centre, area_vector
 
 
 def _corners(points: Floats) -> list[str]:

@@ -45,6 +45,10 @@ def check_cells(geometry: Geometry, advice: str = _ADVICE) -> None:
             f"{volume[cell]:.3g} ({inverted.size} of {volume.size} cells are affected). {advice}"
         )
     folded = np.flatnonzero(np.sum(area_vector * np.asarray(geometry.span), axis=1) <= 0)
+    is_cut = (folded < geometry.n_interior) & (
+        owner[folded] == np.asarray(geometry.neighbour)[folded]
+    )
+    folded = folded[~is_cut]  # where a part is cut from its mesh, it has no line between two cells
     if folded.size:
         face = folded[0]
         raise InputError(

@@ -117,8 +117,8 @@ class Topology:
     @cached_property
     def _digest(self) -> bytes:
         digest = hashlib.sha256(repr((self.n_interior, list(self.patches.items()))).encode())
-        for array in self.connectivity:
-            digest.update(array.tobytes())
+        for array in self.owner, self.neighbour, self.faces.sizes, self.faces.values, self.opposite:
+            digest.update(np.ascontiguousarray(array, np.int32).data)
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:

@@ -44,9 +44,24 @@ def wall_distance(
     as it is for its area. Where two walls are equally near, the derivative is the mean of the two
     one-sided ones, which agrees with a central difference.
     """
+    return distance_to(wall_simplices(points, topology, walls), places)
+
+
+def wall_simplices(
+    points: Float[Array, "points dim"], topology: Topology, walls: tuple[str, ...]
+) -> Float[Array, "simplices dim dim"]:
+    """The corners of the segments or triangles of the `walls`, and of their periodic copies."""
     if not walls:
+        return jnp.zeros((0, points.shape[1], points.shape[1]))
+    return _simplices(points, _outlines(topology, walls))
+
+
+def distance_to(
+    simplices: Float[Array, "simplices dim dim"], places: Float[Array, "places dim"]
+) -> Float[Array, " places"]:
+    """As `wall_distance`, from the `wall_simplices`."""
+    if not len(simplices):
         return jnp.full(len(places), jnp.inf)
-    simplices = _simplices(points, _outlines(topology, walls))
     arguments = jax.lax.stop_gradient((simplices, places))
     (found,) = host_call(_search, ((len(places), 2),), *arguments)
     return _distance(simplices, places, found)
@@ -69,7 +84,6 @@ def _outlines(topology: Topology, walls: tuple[str, ...]) -> _Outlines:
 def _simplices(
     points: Float[Array, "points dim"], outlines: _Outlines
 ) -> Float[Array, "simplices dim dim"]:
-    """The corners of the walls' segments or triangles, and of their periodic copies."""
     start, end = points[outlines.start], points[outlines.end]
     if points.shape[1] == 2:
         own = jnp.stack([start[::2], end[::2]], axis=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +22,9 @@ from jaxfv.support.tracing.recording import (
     snapshot_in,
 )
 
+# A problem, or its discretisation, which has its gravity, sources and scalars under the same names.
+Stated = TypeVar("Stated", bound=Any)
+
 
 def with_explicit_closures(problem: Problem) -> Problem:
     """The problem as a solve reads it, and as its flow keeps it.
@@ -38,21 +41,26 @@ def with_explicit_closures(problem: Problem) -> Problem:
         recorded = record(function, _example_argument(problem, path), what, widen=_is_source(path))
         if {*map(id, recorded.variables)} - {*map(id, jax.tree.leaves(function))}:
             return recorded
-        if is_plain(function) and not getattr(function.func, "is_immutable", False):
+        if is_plain(function) and not is_formula(function):
             return Partial(Snapshot(function.func, recorded))
         return function
 
     return _map_functions(explicit, in_double(problem))
 
 
-def with_recorded_sources(problem: Problem) -> Problem:
+def is_formula(function: Any) -> bool:
+    """Whether a problem's function is a formula from a case file, which closes over nothing."""
+    return is_plain(function) and getattr(function.func, "is_immutable", False)
+
+
+def with_recorded_sources(problem: Stated) -> Stated:
     """The problem for compiled code: in float64, and with its sources as traced programs.
 
     A Python function would be part of the key of `jit`'s cache, so each new one would recompile.
     """
 
     def recorded(path: KeyPath, function: Any) -> Any:
-        if not _is_source(path):
+        if not _is_source(path) or isinstance(function, Source):
             return function
         cell = _example_argument(problem, path)
         if not (known := recorded_for(function, cell)):
@@ -72,7 +80,7 @@ def with_recorded_sources(problem: Problem) -> Problem:
     return _map_functions(kept, problem) if programs else problem
 
 
-def _map_functions(change: Callable[[KeyPath, Any], Any], problem: Problem) -> Problem:
+def _map_functions(change: Callable[[KeyPath, Any], Any], problem: Stated) -> Stated:
     def changed(path: KeyPath, node: Any) -> Any:
         return change(path, node) if _is_function(path, node) else node
 
@@ -96,7 +104,7 @@ def _example_argument(problem: Problem, path: KeyPath) -> Any:
 
 
 def _example_cell(problem: Problem) -> Local:
-    ones: Any = [np.ones([problem.mesh.dimension] * rank) for rank in range(3)]
+    ones: Any = [np.ones([problem.gravity.shape[-1]] * rank) for rank in range(3)]
     one, vector, tensor = ones
     scalars = dict.fromkeys(problem.scalars, one)
     return Local(vector, vector, one, one, one, one, scalars, tensor, one, one)

@@ -1,6 +1,8 @@
 """The turbulence models' settings. Their equations are in `jaxfv.equations.turbulence`."""
 
-from typing import Any, ClassVar
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 from jax import Array
@@ -22,6 +24,14 @@ class Turbulence(eqx.Module):
     results: ClassVar[tuple[str, ...]] = ()
 
     __repr__ = as_call
+
+    def in_cells(self, take: Callable[[Array], Array]) -> Self:
+        """A copy with `take` applied to each array that has a value for every cell."""
+        model = self
+        for name in "production_multiplier", "eddy_viscosity":
+            if getattr(getattr(self, name, None), "ndim", 0):
+                model = eqx.tree_at(attrgetter(name), model, replace_fn=take)
+        return model
 
 
 class TransportModel(Turbulence):

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from jaxfv.mesh import boundary_metrics
 from jaxfv.plot.axes import as_polyline
 from jaxfv.plot.fields import Limits, add_colour_bar, colour_scale, padded
 from jaxfv.results.flow import Flow
@@ -45,7 +46,7 @@ class WallViews(NamedTuple):
         problem, topology = flow.problem, flow.mesh.topology
         faces = topology.patch_faces(*patches)
         corners = padded(topology.boundary.take(faces), np.asarray(flow.mesh.points))
-        outward = -np.asarray(flow.mesh.geometry().area_vector)[topology.n_interior + faces]
+        outward = -boundary_metrics(flow.mesh)[1][faces]
         frame = None if problem.free_surface is None else frame_of(problem)
         if frame is None or not set(patches) <= set(bodies_of(problem)):
             return cls(corners, outward, frame, None)

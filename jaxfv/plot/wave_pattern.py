@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import LinearNDInterpolator
 
-from jaxfv.mesh import Mesh
+from jaxfv.mesh import Mesh, boundary_metrics
 from jaxfv.model.boundaries import Wall
 from jaxfv.model.problem import Problem, patches_with
 from jaxfv.plot.axes import Window, as_polyline, enclosed, ranges
@@ -58,7 +58,7 @@ def draw_wave_pattern(flow: Flow, ax: Axes, window: Window | None, limit: float 
 def _outline(mesh: Mesh, shore: Shore, up: Floats) -> tuple[Floats, Indices]:
     """The halves of the shore's segments, and the face of each. They meet in any corner passed."""
     ends, faces = shore.position[shore.segments], shore.face[shore.segments]
-    normal = np.asarray(mesh.geometry().area_vector)[mesh.topology.n_interior + faces]
+    normal = boundary_metrics(mesh)[1][faces]
     normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
     is_corner = np.sum(normal[:, 0] * normal[:, 1], axis=1, keepdims=True) < _CORNER
     middle = np.where(is_corner, np.asarray(mesh.points)[shore.pivot], ends.mean(axis=1))

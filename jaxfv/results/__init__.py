@@ -3,6 +3,7 @@
 flow          `Flow`
 boundary      boundary values, forces and moments
 resistance    its friction and pressure parts, the wetted area and the coefficients
+on_ranks      values in the cells, computed by the MPI ranks that own them
 wall_units    y+
 frame         downstream, starboard and up; bodies, and their plane of symmetry
 interpolant   the continuous interpolant of the cell values, which the next three use
@@ -14,7 +15,7 @@ wave_profile  that line on a hull
 """
 
 from jaxfv.results.boundary import BoundaryValues, with_levels
-from jaxfv.results.flow import as_solved, from_gauge, gauge_boundary
+from jaxfv.results.flow import as_solved, from_gauge, gauge_boundary, in_cells, on_skin
 from jaxfv.results.frame import bodies_of, frame_of
 from jaxfv.results.resistance import Resistance
 from jaxfv.results.surface import surface_points
@@ -31,6 +32,8 @@ __all__ = [
     "frame_of",
     "from_gauge",
     "gauge_boundary",
+    "in_cells",
+    "on_skin",
     "surface_points",
     "with_levels",
 ]

@@ -1,5 +1,6 @@
 """`Flow`, the result of a solve, with its fields, forces, fluxes and probes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -14,14 +15,17 @@ from jaxfv.equations import fields
 from jaxfv.equations.discretisation import Discretisation, discretise, with_wall_distance
 from jaxfv.equations.hydrostatics import potential
 from jaxfv.equations.levels import Levels
+from jaxfv.equations.shares import skin_of
 from jaxfv.equations.state import Layout, State
 from jaxfv.equations.turbulence.eddies import closure_of
 from jaxfv.mesh import Mesh
+from jaxfv.mesh.geometry import rows_of
 from jaxfv.mesh.rim import Span, rim_of, span_of
 from jaxfv.model.boundaries import Slip
 from jaxfv.model.problem import Local, Problem, patches_with
 from jaxfv.results import boundary
 from jaxfv.results.boundary import BoundaryValues, GaugeValues
+from jaxfv.results.on_ranks import Unknowns, in_cells_on_ranks, is_shared
 from jaxfv.results.probes import values_at
 from jaxfv.results.resistance import Resistance, resistance_of
 from jaxfv.results.surface import elevation_at
@@ -93,7 +97,7 @@ class Flow(Summarised, eqx.Module):
         It is p - rho g.(x - x_0), with the local density rho. x_0 lies on the calm-water level, or
         with one fluid at the origin. This is the piezometric pressure, and not rho v^2 / 2.
         """
-        return _dynamic_pressure(*as_solved(self))
+        return in_cells(self, _dynamic_pressure)
 
     @property
     def concentration(self) -> Array:
@@ -112,8 +116,7 @@ class Flow(Summarised, eqx.Module):
 
         Besides the unknowns, it has the density, the viscosity and the wall distance.
         """
-        model, gauge = as_solved(self)
-        return _in_cells(with_wall_distance(model, self.problem), gauge)
+        return in_cells(self, _local, with_distance=True)
 
     @property
     def turbulence(self) -> dict[str, Array]:
@@ -140,7 +143,7 @@ class Flow(Summarised, eqx.Module):
         """
         if self.state.turbulence:
             return self.cells.velocity_gradient
-        return _velocity_gradient(discretise(self.problem), self.velocity)
+        return in_cells(self, _velocity_gradient)
 
     @property
     def iterations(self) -> Array:
@@ -281,7 +284,7 @@ class Flow(Summarised, eqx.Module):
         Raises:
             InputError: if no patch is named, or the mesh has no such patch.
         """
-        return y_plus(*as_solved(self))[self.mesh.topology.patch_faces(*patches)]
+        return y_plus(*on_skin(self))[self.mesh.topology.patch_faces(*patches)]
 
     def at(self, positions: Any) -> Local:
         """Probe the flow at one position, or at many.
@@ -415,6 +418,32 @@ def as_solved(flow: Flow) -> tuple[Discretisation, State]:
     return model, _to_gauge(model.levels, flow.state, flow._gauge)
 
 
+def unknowns_of(flow: Flow) -> Unknowns:
+    return Unknowns(flow.state, flow._gauge)
+
+
+def on_skin(flow: Flow) -> tuple[Discretisation, State]:
+    """As `as_solved`, but under MPI only on the cells that the boundary's values depend on.
+
+    So any one rank can find a force, without the others and without the whole mesh's geometry.
+    """
+    if (skin := skin_of(flow.problem)) is None:
+        return as_solved(flow)
+    model = discretise(flow.problem, skin)
+    state, known = jax.tree.map(lambda each: rows_of(each, skin.cells), unknowns_of(flow))
+    return model, _to_gauge(model.levels, state, known)
+
+
+def in_cells(
+    flow: Flow, function: Callable[[Discretisation, State], Any], *, with_distance: bool = False
+) -> Any:
+    """Arrays over the cells from `function(*as_solved(flow))`. Serving ranks share the work."""
+    if is_shared(flow.problem) and not is_traced(flow):
+        return in_cells_on_ranks(flow.problem, unknowns_of(flow), function, with_distance)
+    model, gauge = as_solved(flow)
+    return function(with_wall_distance(model, flow.problem) if with_distance else model, gauge)
+
+
 def as_guess(flow: Flow, levels: Levels) -> State:
     """A flow's gauge values as an initial guess for a problem on the same cells.
 
@@ -426,11 +455,10 @@ def as_guess(flow: Flow, levels: Levels) -> State:
 
 def gauge_boundary(flow: Flow, patches: tuple[str, ...]) -> tuple[GaugeValues, Discretisation]:
     """The gauge values on each face of these patches, and the discretised problem."""
-    faces, (model, gauge) = flow.mesh.topology.patch_faces(*patches), as_solved(flow)
+    faces, (model, gauge) = flow.mesh.topology.patch_faces(*patches), on_skin(flow)
     return boundary.selected(boundary.on_boundary(model, gauge), faces), model
 
 
-_in_cells = staged(fields.local)
 _to_absolute, _to_gauge = staged(Levels.added_to), staged(Levels.taken_from)
 
 
@@ -444,5 +472,10 @@ def _dynamic_pressure(model: Discretisation, gauge: State) -> Array:
 
 
 @staged
-def _velocity_gradient(model: Discretisation, velocity: Array) -> Array:
-    return fields.velocity_field(model, velocity).gradient
+def _velocity_gradient(model: Discretisation, gauge: State) -> Array:
+    return fields.velocity_field(model, gauge.velocity).gradient
+
+
+@staged
+def _local(model: Discretisation, gauge: State) -> Local:
+    return fields.local(model, gauge)

@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.hydrostatics import upward
+from jaxfv.equations.shares import skin_model
+from jaxfv.mesh import boundary_metrics
 from jaxfv.model.boundaries import FarField, Inlet, Outlet, Periodic, Slip, Wall
 from jaxfv.model.problem import Problem, patches_with
 from jaxfv.support.arrays import Floats
@@ -60,7 +62,7 @@ class Frame(NamedTuple):
 def frame_of(problem: Problem) -> Frame:
     """The frame of a problem that has a free surface."""
     assert problem.free_surface is not None
-    stream = np.asarray(inflow_velocity(discretise(problem.replace(source=None))))
+    stream = np.asarray(inflow_velocity(skin_model(problem.replace(source=None))))
     up, speed = np.asarray(upward(problem.gravity)), float(np.linalg.norm(stream))
     along = stream - (stream @ up) * up
     if np.linalg.norm(along) <= _IN_PLANE * speed:
@@ -91,7 +93,7 @@ def bodies_of(problem: Problem) -> tuple[str, ...]:
     mesh, topology = problem.mesh, problem.mesh.topology
     openings = patches_with(problem, Inlet, Outlet, FarField, Periodic)
     faces = topology.patch_faces(*openings) if openings else np.empty(0, int)
-    area_vector = np.asarray(mesh.geometry().area_vector)[topology.n_interior + faces]
+    area_vector = boundary_metrics(mesh)[1][faces]
     cosine = area_vector @ frame_of(problem).along / np.linalg.norm(area_vector, axis=1)
     on_ends = topology.boundary.take(faces[np.abs(cosine) > _FACING]).values
     walls = patches_with(problem, Wall)

@@ -44,7 +44,7 @@ def warn_of_coarse_walls(
     A restart, as in a design loop, repeats a wall's warning only if its y+ has risen by a quarter.
     """
     values = np.asarray(model.conditions.wall * y_plus(model, gauge))
-    centres = np.asarray(model.placed.face_centre)[topology.n_interior :]
+    centres = np.asarray(model.placed.face_centre)[model.geometry.n_interior :]
     warned = _warned.setdefault(topology, {})
     if not is_restart:
         warned.clear()

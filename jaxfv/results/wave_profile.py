@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxfv.equations.state import State
+from jaxfv.mesh import boundary_metrics
 from jaxfv.model.problem import Problem
 from jaxfv.results.frame import Frame, frame_of, mirror_of
 from jaxfv.results.sheet import Shore, sheet_of
@@ -65,7 +66,7 @@ def wave_profile_on(problem: Problem, state: State, patches: tuple[str, ...]) ->
 def _sides(problem: Problem, patches: tuple[str, ...], frame: Frame, shore: Shore) -> Mask:
     """Whether the boundary faces starboard, at each vertex of the shore."""
     mesh, axis = problem.mesh, frame.axes[2]
-    normal = -np.asarray(mesh.geometry().area_vector)[mesh.topology.n_interior + shore.face]
+    normal = -boundary_metrics(mesh)[1][shore.face]
     across, along = normal @ frame.starboard, normal @ frame.along
     breadth = np.asarray(mesh.points)[mesh.patch_points(*patches), axis]
     mirror = mirror_of(problem, patches, axis)

@@ -18,6 +18,7 @@ from jax.ops import segment_sum
 from jaxtyping import Float, Int
 
 from jaxfv.mesh import Geometry, Topology
+from jaxfv.mesh.part import Part
 from jaxfv.schemes.gradient import Field, Reconstruction, Tree
 from jaxfv.support.tensors import dot, times
 
@@ -47,6 +48,14 @@ def extrapolation_stencil(topology: Topology, dimension: int) -> Stencil | None:
     taken = is_simplex[owner[face]] & (inner[neighbour] > dimension)
     face, neighbour = face[taken], neighbour[taken]
     return Stencil(face, neighbour, 1 / np.bincount(face)[face]) if face.size else None
+
+
+def part_stencil(part: Part, dimension: int) -> Stencil | None:
+    """The stencil for the true boundary faces of a part of a mesh."""
+    stencil = extrapolation_stencil(part.topology, dimension)
+    if stencil is None or not (kept := stencil.face >= part.n_cut).any():
+        return None
+    return Stencil(stencil.face[kept] - part.n_cut, stencil.cell[kept], stencil.weight[kept])
 
 
 class NeighbourExtrapolation(Reconstruction):

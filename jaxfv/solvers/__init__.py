@@ -1,6 +1,7 @@
 """Newton's method, SIMPLE and the linear solvers. They are given a residual, and know no physics.
 
 settings, system           the solvers' settings, and the scaled equations that they solve
+distributed                those equations, with their cells shared among MPI ranks
 newton, march              Newton-Krylov with pseudo-transient continuation, and one step of it
 diagnosis                  the likely cause when Newton's method fails
 simple                     SIMPLE, the segregated pressure-correction iteration

@@ -10,10 +10,8 @@ the error before it, controls dt.
 
 import numpy as np
 
-from jaxfv.solvers.linear.krylov import LinearSolution, gmres
+from jaxfv.solvers.linear.krylov import LinearSolution
 from jaxfv.solvers.linear.operators import Preconditioner, Vector
-from jaxfv.solvers.linear.preconditioner import stronger
-from jaxfv.solvers.monitor import norm
 from jaxfv.solvers.settings import Newton
 from jaxfv.solvers.system import System
 
@@ -65,12 +63,9 @@ class March:
             preconditioner = self._preconditioner or self._system.preconditioner(
                 self._kind, self.values, shift
             )
-            solution = gmres(
-                lambda x: jacobian(x) + shift * x,
-                -self.residual,
-                preconditioner.solve,
-                tolerance,
-                _FINAL_ITERATIONS if self.time_step > _FINAL_STEP else _STEP_ITERATIONS,
+            most = _FINAL_ITERATIONS if self.time_step > _FINAL_STEP else _STEP_ITERATIONS
+            solution = self._system.gmres(
+                lambda x: jacobian(x) + shift * x, -self.residual, preconditioner, (tolerance, most)
             )
         except np.linalg.LinAlgError:
             self._shorten(_CUT)
@@ -98,7 +93,7 @@ class March:
         self.linear_residuals.append(residual)
         is_poor = sum(not each < _POOR for each in self.linear_residuals) >= _POOR_SOLVES
         if is_poor and self._system.factorises_cheaply:
-            self._kind = stronger(self._kind, self._system.graph)
+            self._kind = self._system.stronger(self._kind)
 
     def _shift(self) -> Vector:
         """The pseudo-time term M / dt, which is added to the Jacobian's diagonal."""
@@ -124,6 +119,7 @@ class March:
         Returns:
             The full step's contraction, and whether any fraction was accepted.
         """
+        norm = self._system.norm
         error, size = norm(preconditioner.solve(self.residual)), norm(self.residual)
         contractions = []
         for fraction in _FRACTIONS:
@@ -167,13 +163,13 @@ class LocalMarch(March):
         No velocity changes by more than its scale. At the shortest time step, the shortest fraction
         is accepted whenever its error is finite.
         """
-        system = self._system
+        system, norm = self._system, self._system.norm
 
         def distance(residual: Vector) -> float:
             return float(np.nan_to_num(norm(np.tanh(preconditioner.solve(residual))), nan=np.inf))
 
         speeds = np.abs(direction.reshape(system.shape)[:, : system.graph.dimension])
-        error, longest = distance(self.residual), 1 / max(speeds.max(), 1.0)
+        error, longest = distance(self.residual), 1 / max(system.largest(speeds.max()), 1.0)
         for share in _FRACTIONS:
             step = share * longest * direction
             values = system.moved(self.values, step)

@@ -68,10 +68,11 @@ class Monitor:
 
     def __init__(self, system: System, cold_start: Vector, report: Report) -> None:
         self._system, self._report = system, report
-        self._reference, noise = norm(system.residual(cold_start)), system.round_off(cold_start)
+        self._reference = system.norm(system.residual(cold_start))
+        noise, unknowns = system.round_off(cold_start), system.n_cells * system.shape[1]
         self.starts_at_root = self._reference <= NOISE * noise
         if self.starts_at_root:
-            self._reference = noise / float(np.finfo(float).eps) or np.sqrt(cold_start.size)
+            self._reference = noise / float(np.finfo(float).eps) or np.sqrt(unknowns)
         self._highest_floor = max(WORST_ROUND_OFF * self._reference, NOISE * noise)
         self.relative: list[float] = []
         self._means: list[Vector] = []
@@ -91,8 +92,8 @@ class Monitor:
         That is the measure of convergence of Kühl and Rung.
         """
         unscaled = (residual * self._system.equation_size).reshape(self._system.shape)
-        self._means.append(np.abs(unscaled).mean(axis=0))
-        self.relative.append(norm(residual) / self._reference)
+        self._means.append(self._system.total(np.abs(unscaled).sum(axis=0)) / self._system.n_cells)
+        self.relative.append(self._system.norm(residual) / self._reference)
         if not np.isfinite(self.relative[0]):
             raise ConvergenceError(
                 "The residual is NaN or infinite before the first step. Look for a function that "
@@ -103,7 +104,7 @@ class Monitor:
 
     def report(self, time_step: float, linear_iterations: int) -> None:
         step = Step(
-            self.steps, self.relative[-1], time_step, linear_iterations, self._system.shape[0]
+            self.steps, self.relative[-1], time_step, linear_iterations, self._system.n_cells
         )
         logger.debug("%r", step)
         self._report(step)
@@ -123,8 +124,3 @@ class Monitor:
     def floor(self, values: Vector) -> float:
         """The relative residual that round-off leaves near these values."""
         return min(self._system.round_off(values), self._highest_floor) / self._reference
-
-
-def norm(vector: Vector) -> float:
-    with np.errstate(over="ignore"):  # a diverging step has an infinite norm, and is rejected
-        return float(np.linalg.norm(vector))

@@ -29,7 +29,7 @@ class Resumption(NamedTuple):
     growth: float = GROWTH
 
 
-_PLAIN = Resumption()
+PLAIN = Resumption()
 
 
 def newton(
@@ -38,7 +38,7 @@ def newton(
     restart: Vector | None,
     settings: Newton,
     report: Report,
-    resumption: Resumption = _PLAIN,
+    resumption: Resumption = PLAIN,
 ) -> tuple[Vector, Vector]:
     """The root, and its `Monitor.history`.
 
@@ -58,7 +58,7 @@ def newton(
         return march.values, monitor.history
     while monitor.relative[-1] > (goal := monitor.goal(tolerance, march.values)):
         if monitor.steps >= settings.max_steps or not march.time_step > _SHORTEST:
-            restarted = restart is not None and resumption == _PLAIN
+            restarted = restart is not None and resumption == PLAIN
             histories = monitor.relative, march.linear_residuals
             where, cause = system.where_largest(march.residual), system.physical_cause(march.values)
             raise failure(*histories, where, settings, restarted=restarted, physical=cause)

@@ -10,9 +10,10 @@ from jax import Array
 from scipy import sparse
 
 from jaxfv.solvers.linear.graph import CellGraph
+from jaxfv.solvers.linear.krylov import LinearSolution, gmres
 from jaxfv.solvers.linear.multigrid import Scaling
 from jaxfv.solvers.linear.operators import Jacobian, Operator, Preconditioner, Vector, round_off
-from jaxfv.solvers.linear.preconditioner import SetUp, set_up
+from jaxfv.solvers.linear.preconditioner import SetUp, set_up, stronger
 from jaxfv.support.stages import StoredOperator, Traced, assembled, staged
 
 Residual = Callable[[Any, Array], Array]
@@ -54,7 +55,9 @@ class Equations(NamedTuple):
         local: what local time stepping needs, or None for one time step in all cells.
         material: a number for each cell, across whose jumps multigrid does not aggregate.
         suspect: maps (parameters, unknowns) to sentences on a physical cause of a failure that
-            those unknowns show, or to "".
+            those unknowns show, or to "". On one rank's cells it is also told how many are `owned`.
+        coupling: maps the parameters to a and b in a term a (b.u), which couples all cells. On one
+            rank's cells `residual` leaves it out. It maps to None if there is no such term.
     """
 
     residual: Residual
@@ -68,7 +71,8 @@ class Equations(NamedTuple):
     locate: Callable[[Any, int, int], str] | None = None
     local: LocalSteps | None = None
     material: Residual | None = None
-    suspect: Callable[[Any, Vector], str] | None = None
+    suspect: Callable[..., str] | None = None
+    coupling: Callable[[Any], tuple[Array, Array] | None] | None = None
 
 
 class System:
@@ -86,6 +90,36 @@ class System:
         rows, columns = self._evaluate(equations.sizes)
         self.shape: tuple[int, int] = rows.shape
         self.equation_size, self.unknown_size = _flat(rows), _flat(columns)
+        self.n_cells = self.shape[0]
+
+    def total(self, own: Any) -> Any:
+        """A sum over all cells, from that over this process's cells."""
+        return own
+
+    def largest(self, own: float) -> float:
+        """A maximum over all cells, from that over this process's cells."""
+        return own
+
+    def norm(self, vector: Vector) -> float:
+        with np.errstate(over="ignore"):  # a diverging step has an infinite norm, and is rejected
+            return float(np.linalg.norm(vector))
+
+    def gmres(
+        self,
+        operator: Operator,
+        right_side: Vector,
+        preconditioner: Preconditioner,
+        limits: tuple[float, int],
+        *,
+        is_transposed: bool = False,
+    ) -> LinearSolution:
+        """Solve by GMRES. The `limits` are its tolerance and its most iterations."""
+        precondition = preconditioner.solve_transposed if is_transposed else preconditioner.solve
+        return gmres(operator, right_side, precondition, *limits)
+
+    def stronger(self, kind: str | SetUp) -> str | SetUp:
+        """The preconditioner to fall back on if `kind` fails, or `kind` if there is none."""
+        return stronger(kind, self.n_cells, self.graph.dimension)
 
     @property
     def factorises_cheaply(self) -> bool:
@@ -120,21 +154,18 @@ class System:
 
     def jacobian(self, values: Vector) -> Jacobian:
         """The exact Jacobian, as products that use the stored derivatives of each face and cell."""
-
-        def linearise() -> Jacobian:
-            return StoredOperator(self._tangent(self._equations.residual, values))
-
-        return self._cached("jacobian", values, linearise)
+        return self._cached("jacobian", values, partial(self._linearised, values))
 
     def round_off(self, values: Vector) -> float:
         """An estimate of the lowest residual norm that round-off allows near these values."""
 
         def estimate() -> float:
-            noise = round_off(self.jacobian(values).times, values.ravel() / self.unknown_size)
+            product, scaled = self.jacobian(values).times, values.ravel() / self.unknown_size
+            noise = round_off(product, scaled, self.norm)
             if self._equations.rounding is None:
                 return noise
             further = _flat(self._evaluate(self._equations.rounding, values))
-            return float(np.hypot(noise, np.linalg.norm(further / self.equation_size)))
+            return float(np.hypot(noise, self.norm(further / self.equation_size)))
 
         return self._cached("round-off", values, estimate)
 
@@ -154,8 +185,8 @@ class System:
         """The approximate (first-order) Jacobian, with `shift` added to its diagonal."""
         matrix = self._matrix(self._equations.approximate, values)
         if shift is not None:
-            within = np.arange(self.shape[1])
-            matrix.data[self.graph.diagonal[:, None], within, within] += self._shaped(shift)
+            within, diagonal = np.arange(self.shape[1]), self.graph.diagonal[: self.shape[0]]
+            matrix.data[diagonal[:, None], within, within] += self._shaped(shift)
         return matrix
 
     def preconditioner(self, kind: str | SetUp, values: Vector, shift: Vector) -> Preconditioner:
@@ -165,7 +196,7 @@ class System:
         scaling = Scaling(*sizes, range(dimension, dimension + 1), local, viscous=dimension)
         if (material := self._equations.material) is not None:
             scaling = scaling._replace(material=_flat(self._evaluate(material, values)))
-        return set_up(kind, self.approximate_jacobian(values, shift), self.graph, scaling)
+        return self._set_up(kind, self.approximate_jacobian(values, shift), scaling)
 
     def upwind_jacobian(self, values: Vector) -> sparse.bsr_array:
         return self._matrix(self._equations.upwind or self._equations.approximate, values)
@@ -178,16 +209,24 @@ class System:
         product = StoredOperator(self._tangent(self._equations.banded, values)).times
         return _by_colouring(product, self.graph.wider, self.shape, [unknown]).tocsr()
 
+    def _linearised(self, values: Vector) -> Jacobian:
+        return StoredOperator(self._tangent(self._equations.residual, values))
+
+    def _set_up(
+        self, kind: str | SetUp, matrix: sparse.bsr_array, scaling: Scaling
+    ) -> Preconditioner:
+        return set_up(kind, matrix, self.graph, scaling)
+
     def _matrix(self, residual: Residual, values: Vector) -> sparse.bsr_array:
         tangent, pattern = self._tangent(residual, values), self.graph.pattern
         if (blocks := assembled(tangent, pattern)) is not None:
             return sparse.bsr_array((blocks, pattern.indices, pattern.indptr))
-        product = StoredOperator(tangent).times
-        return _by_colouring(product, self.graph, self.shape, range(self.shape[1]))
+        product, shape = StoredOperator(tangent).times, (self.graph.n_cells, self.shape[1])
+        return _by_colouring(product, self.graph, shape, range(shape[1]))
 
     def _tangent(self, residual: Residual, values: Vector) -> Traced:
         sizes = self._shaped(self.equation_size), self._shaped(self.unknown_size)
-        return _tangent.traced(self._parameters, values, *sizes, values, residual=residual)
+        return scaled_tangent.traced(self._parameters, values, *sizes, values, residual=residual)
 
     def _evaluate(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return _called.run(self._parameters, *arguments, function=function)
@@ -231,7 +270,7 @@ def _called(*arguments: Any, function: Callable[..., Any]) -> Any:
 
 
 @staged
-def _tangent(
+def scaled_tangent(
     parameters: Any, values: Array, rows: Array, columns: Array, step: Array, *, residual: Residual
 ) -> Array:
     """The Jacobian-vector product (JVP) of the scaled equations with a step."""

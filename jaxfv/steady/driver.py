@@ -7,29 +7,30 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxfv.equations import scales
-from jaxfv.equations.breaking import BREAKING, breaking_waves
 from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.residual import exact_residual
 from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.turbulence.scales import first_guess
-from jaxfv.equations.validation import check_precision, check_problem, check_sources
+from jaxfv.equations.validation import check_problem, check_sources
 from jaxfv.mesh import Mesh, Topology
 from jaxfv.mesh.agglomeration import Level
 from jaxfv.model.functions import with_explicit_closures
 from jaxfv.model.problem import Problem
-from jaxfv.results.flow import Flow, as_guess, as_solved, from_gauge
+from jaxfv.results.flow import Flow, as_guess, as_solved, from_gauge, unknowns_of
 from jaxfv.results.transfer import transferred
 from jaxfv.results.wall_units import warn_of_coarse_walls
 from jaxfv.solvers.implicit import RootFinder, root
 from jaxfv.solvers.linear.operators import Vector
-from jaxfv.solvers.linearised import Linearised
-from jaxfv.solvers.monitor import NOISE, norm
-from jaxfv.solvers.newton import newton
+from jaxfv.solvers.linearised import Linearised, LinearSolves
+from jaxfv.solvers.newton import PLAIN, newton
 from jaxfv.solvers.settings import Newton, Simple, Solver, solver_or_default
 from jaxfv.solvers.simple import solve_by_simple
-from jaxfv.steady.sequencing import needs_sequencing, with_sequencing
-from jaxfv.steady.system import cell_graph, equations_of, flow_system
+from jaxfv.steady import on_ranks
+from jaxfv.steady.checks import check_restart, check_round_off, check_waves
+from jaxfv.steady.sequencing import from_coarser, needs_sequencing, resumption_of, solve_coarse
+from jaxfv.steady.system import flow_system
 from jaxfv.support import memory
-from jaxfv.support.errors import ConvergenceError, InputError
+from jaxfv.support.errors import InputError
 from jaxfv.support.inputs import is_traced
 from jaxfv.support.progress import Progress, reporting
 
@@ -56,6 +57,9 @@ def solve(
     another. Under `jit` and `vmap`, and so under `jacfwd`, JAX compiles for some seconds on each
     mesh of a new size. `grad` and `jvp` alone avoid that.
 
+    Under `mpirun` all ranks solve together, each on its share of the cells, and each gets the whole
+    flow.
+
     Each solve reads the globals and closures of the problem's functions anew, and its flow keeps
     those values.
 
@@ -74,7 +78,7 @@ def solve(
 
     Raises:
         InputError: if the problem cannot have a solution or would not fit in memory, if `initial`
-            does not fit it, or if `Simple` is given a turbulent flow.
+            does not fit it, or if `Simple` is given a turbulent flow or several MPI ranks.
         ConvergenceError: if the flow, or a tangent or adjoint of it, does not converge, or if a
             turbulent flow's waves are so high that they would break. Under `jit`, JAX wraps both
             errors in one of its own, with the same message.
@@ -114,9 +118,12 @@ def solve(
     memory.require_for_solve(mesh.n_cells, mesh.dimension, shape[1], factorised=factorised)
     if problem.turbulence is not None and isinstance(settings, Simple):
         raise InputError("SIMPLE does not solve turbulent flow. Use the default solver, Newton.")
+    if on_ranks.takes(problem, settings):
+        return on_ranks.solve(problem, initial, settings, progress)
     iterate = partial(_iterate, mesh.topology, settings, progress)
     model, restart = discretise(problem), None
-    finder = RootFinder(equations_of(model), cell_graph(mesh.topology), settings, shape, iterate)
+    linearised = partial(_linearised, mesh.topology, settings)
+    finder = RootFinder(exact_residual, linearised, settings, shape, iterate)
     if isinstance(initial, Flow):
         restart = pack(as_guess(initial, model.levels))
     elif initial is not None:
@@ -125,10 +132,18 @@ def solve(
     return from_gauge(problem, model.levels, layout.unpack(values), history, settings)
 
 
-def linearise(flow: Flow, settings: Solver) -> Linearised:
+def linearise(flow: Flow, settings: Solver) -> LinearSolves:
     """The Jacobian of the discrete equations at a flow, which must be concrete (not traced)."""
+    if on_ranks.takes_linear(flow.problem, settings):
+        return on_ranks.Linearisation(flow.problem, unknowns_of(flow), settings)
     model, gauge = as_solved(flow)
-    return Linearised(flow_system(model, flow.mesh.topology), np.asarray(pack(gauge)), settings)
+    return _linearised(flow.mesh.topology, settings, model, np.asarray(pack(gauge)))
+
+
+def _linearised(
+    topology: Topology, settings: Solver, model: Discretisation, values: Vector
+) -> Linearised:
+    return Linearised(flow_system(model, topology), values, settings)
 
 
 def _on_cells_of(flow: Flow, mesh: Mesh) -> Flow | State:
@@ -154,30 +169,20 @@ def _iterate(
     check_sources(model, cold_start)
     if restart is not None:
         restart = np.asarray(scales.resumed(model, restart))
-        broken = np.flatnonzero(~np.isfinite(restart).all(axis=1))
-        if broken.size:
-            raise InputError(f"The initial flow is NaN or infinite in cell {broken[0]}.")
+        check_restart(restart)
     system = flow_system(model, topology)
-    system.rescale(cold_start)
-    signal, noise = norm(system.residual(cold_start)), system.round_off(cold_start)
-    if np.any(model.conditions.velocity):  # then the scaled terms are of order one
-        signal = max(signal, np.sqrt(cold_start.size))
-    elif signal <= NOISE * noise:  # the fluid is at rest, so round-off can hide no flow
-        signal = np.inf
-    check_precision(signal, noise)
+    check_round_off(system, cold_start, is_driven=bool(np.any(model.conditions.velocity)))
     with reporting(progress) as report:
         if isinstance(settings, Simple):
             return solve_by_simple(system, cold_start, restart, settings, report)
         assert isinstance(settings, Newton)
-        if restart is None and needs_sequencing(model):
-            level = Level.of(topology, model.geometry)
-            values, history = with_sequencing(model, level, system, settings, report)
-        else:
-            values, history = newton(system, cold_start, restart, settings, report)
+        guess, resumption = restart, PLAIN
+        if restart is None and needs_sequencing(model, topology.n_cells):
+            level, resumption = Level.of(topology, model.geometry), resumption_of(model)
+            guess = from_coarser(model, level, settings, partial(solve_coarse, report))
+        values, history = newton(system, cold_start, guess, settings, report, resumption)
     if model.turbulence is not None:
-        if cause := breaking_waves(model, values, BREAKING):
-            message = f"The equations converged, but their steady flow is unsound. {cause}"
-            raise ConvergenceError(message, history[:, 0].tolist())
+        check_waves(model, values, history)
         gauge = model.layout.unpack(jnp.asarray(values))
         warn_of_coarse_walls(model, gauge, topology, is_restart=restart is not None)
     return values, history

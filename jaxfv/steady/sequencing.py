@@ -1,5 +1,6 @@
 """Grid sequencing: a cold start on a large mesh begins with the flows on agglomerated meshes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -31,41 +32,49 @@ _LAMINAR = Resumption(time_step=0.2, loosest=0.1)
 _TURBULENT = Resumption(time_step=0.03, loosest=0.03, growth=3.0)
 
 
-def needs_sequencing(model: Discretisation) -> bool:
+# Takes a coarse mesh's model and level, an initial guess or None, and settings. Returns its flow.
+CoarseSolve = Callable[[Discretisation, Level, Vector | None, Newton], Vector]
+
+
+def needs_sequencing(model: Discretisation, cells: int) -> bool:
     moves = model.free_surface is not None and not model.free_surface.frozen
     can_agglomerate = model.geometry.periodic is None
     least = _TURBULENT_3D if model.turbulence is not None and model.dimension == 3 else _COLD_START
-    return moves and can_agglomerate and len(model.geometry.volume) > least
+    return moves and can_agglomerate and cells > least
 
 
-def with_sequencing(
-    model: Discretisation, level: Level, system: System, settings: Newton, report: Report
-) -> tuple[Vector, Vector]:
-    """As `newton`, but a large mesh starts from the flow on a coarser one, if that converges."""
-    restart = _from_coarser(model, level, settings, report) if needs_sequencing(model) else None
-    cold_start = np.asarray(first_guess(model))
-    system.rescale(cold_start)
-    resumption = _LAMINAR if model.turbulence is None else _TURBULENT
-    return newton(system, cold_start, restart, settings, report, resumption)
+def resumption_of(model: Discretisation) -> Resumption:
+    """How Newton's method goes on from the flow on a coarser mesh."""
+    return _LAMINAR if model.turbulence is None else _TURBULENT
 
 
-def _from_coarser(
-    model: Discretisation, level: Level, settings: Newton, report: Report
+def from_coarser(
+    model: Discretisation, level: Level, settings: Newton, solve: CoarseSolve
 ) -> Vector | None:
+    """An initial guess from the flow on a coarser mesh, or None if that does not converge."""
     agglomeration = agglomerate(level)
-    if len(agglomeration.level.geometry.volume) > _WORTHWHILE * len(agglomeration.cell):
+    level, cells = agglomeration.level, len(agglomeration.level.geometry.volume)
+    if cells > _WORTHWHILE * len(agglomeration.cell):
         return None
     coarse = coarsened(model, agglomeration)
-    system = System(
-        equations_of(coarse), coarse, CellGraph(agglomeration.level.cell_graph, model.dimension)
-    )
     rough = replace(settings, tolerance=max(settings.tolerance, _ROUGH))
     if model.turbulence is not None:
         steps = min(settings.max_steps, _TURBULENT_STEPS)
         rough = replace(rough, tolerance=max(rough.tolerance, _TURBULENT_ROUGH), max_steps=steps)
+    restart = from_coarser(coarse, level, rough, solve) if needs_sequencing(coarse, cells) else None
     try:
-        values, _ = with_sequencing(coarse, agglomeration.level, system, rough, report)
+        values = solve(coarse, level, restart, rough)
     except ConvergenceError:  # the finer mesh may still converge from a cold start
         return None
     values = refined(coarse, values, agglomeration, np.asarray(model.geometry.centre))
     return np.asarray(with_light_air(model, values)) if model.has_turbulent_surface else values
+
+
+def solve_coarse(
+    report: Report, model: Discretisation, level: Level, restart: Vector | None, settings: Newton
+) -> Vector:
+    """A `CoarseSolve` in this process."""
+    system = System(equations_of(model), model, CellGraph(level.cell_graph, model.dimension))
+    cold_start = np.asarray(first_guess(model))
+    system.rescale(cold_start)
+    return newton(system, cold_start, restart, settings, report, resumption_of(model))[0]

@@ -2,8 +2,12 @@
 
 from functools import lru_cache, partial
 
+import jax.numpy as jnp
+from jax import Array
+
 from jaxfv.equations import scales
 from jaxfv.equations.breaking import NEARLY_BREAKING, breaking_waves
+from jaxfv.equations.continuity import mean_gauge_factors
 from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.residual import (
     approximate_residual,
@@ -17,6 +21,16 @@ from jaxfv.mesh import Topology
 from jaxfv.solvers.linear.graph import CellGraph
 from jaxfv.solvers.system import Equations, LocalSteps, System
 
+
+def gauge_coupling(model: Discretisation) -> tuple[Array, Array] | None:
+    """`mean_gauge_factors` as arrays of shape (cells, unknowns), or None in an open domain."""
+    if not model.closed:
+        return None
+    widths = (0, 0), (model.dimension, model.layout.n_unknowns - model.dimension - 1)
+    flux, share = (jnp.pad(each[:, None], widths) for each in mean_gauge_factors(model))
+    return flux, share
+
+
 FLOW_EQUATIONS = Equations(
     exact_residual,
     approximate_residual,
@@ -27,6 +41,7 @@ FLOW_EQUATIONS = Equations(
     rounding=scales.rounding,
     locate=locate,
     suspect=partial(breaking_waves, limit=NEARLY_BREAKING),
+    coupling=gauge_coupling,
 )
 
 

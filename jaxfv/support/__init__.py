@@ -5,6 +5,7 @@ arrays, tensors               array types, and algebra on one vector or tensor p
 display, progress             tables and progress lines
 stages/                       the engine that runs and linearises JAX functions on a mesh
 tracing/                      users' functions, traced once and cached
+ranks/                        runs on several MPI ranks
 host                          calls from JAX to Python code that iterates
 numba_code, code_cache        the disk caches of Numba's and XLA's compiled code
 process, threads              settings of the whole process, and the solver's threads

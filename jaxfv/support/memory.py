@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from jaxfv.support.errors import InputError
+from jaxfv.support.ranks import rank_count
 
 # The edges of all faces are indexed by 32-bit integers, and a polyhedron has up to about 40.
 MOST_CELLS = 50_000_000
@@ -49,5 +50,5 @@ def require_for_solve(cells: float, dimension: int, unknowns: int, *, factorised
     require_for_mesh(cells)
     blocks = 1.5 * cells * math.log2(cells) if dimension == 2 else 2 * cells ** (4 / 3)
     factors = factorised * blocks * unknowns**2 * _PER_ENTRY
-    size = cells * (_PER_CELL + unknowns * _PER_UNKNOWN) + factors
+    size = cells * _PER_CELL + (cells * unknowns * _PER_UNKNOWN + factors) / rank_count()
     require(size, f"A solve on {cells:,.0f} cells in {dimension}D")

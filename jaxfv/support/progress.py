@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from jaxfv.support.ranks import rank
+
 Progress = bool | Callable[[Any], None]
 
 
@@ -55,7 +57,8 @@ class ProgressLine:
 
 @contextmanager
 def reporting(progress: Progress) -> Iterator[Callable[[Any], None]]:
-    """The callback that a `progress` argument stands for."""
+    """The callback that a `progress` argument stands for. Only the first rank reports."""
+    progress = progress if rank() == 0 else False
     with closing(ProgressLine()) as line:
         yield progress if callable(progress) else line if progress else lambda step: None
 

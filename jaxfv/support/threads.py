@@ -11,6 +11,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from jaxfv.support.ranks.launch import is_distributed
+
 MOST_THREADS = 4  # more gain nothing, since memory bandwidth limits the work
 _SHARED = 500_000  # the fewest numbers to be read for which it pays to wake the threads
 _CONTROLLER = ThreadpoolController()
@@ -53,6 +55,9 @@ def in_background(work: Callable[[], Result], numbers: int) -> Callable[[], Resu
 
 
 def thread_count() -> int:
+    """The cores that this process may use. An MPI rank takes one, as the others have the rest."""
+    if is_distributed():
+        return 1
     is_known = hasattr(os, "sched_getaffinity")
     return min(len(os.sched_getaffinity(0)) if is_known else os.cpu_count() or 1, MOST_THREADS)
 

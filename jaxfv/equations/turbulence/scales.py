@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations import scales
-from jaxfv.equations.discretisation import Discretisation
+from jaxfv.equations.discretisation import Discretisation, of_whole_mesh
 from jaxfv.equations.fields import Fields, properties, reconstruct
 from jaxfv.equations.state import State, pack
 from jaxfv.equations.turbulence import wall_law
@@ -103,22 +103,27 @@ def first_guess(model: Discretisation) -> Float[Array, "cells unknowns"]:
     return _with_boundary_layer(model, uniform) if model.layout.turbulence else uniform
 
 
+@of_whole_mesh
+def layer_thickness(model: Discretisation) -> Float[Array, ""]:
+    """The thickness of the initial guess's boundary layer."""
+    assert model.wall_distance is not None
+    geometry, furthest = model.geometry, model.wall_distance.max()
+    if geometry.periodic is not None and model.closed:  # the flow is fully developed
+        return furthest
+    area = model.conditions.wall @ geometry.on_boundary(geometry.area)
+    return jnp.minimum(_THICKNESS * area ** (1 / (model.dimension - 1)), furthest)
+
+
 @staged
 def _with_boundary_layer(
     model: Discretisation, values: Float[Array, "cells unknowns"]
 ) -> Float[Array, "cells unknowns"]:
     """The uniform guess with the law of the wall's profile, and a mixing-length eddy viscosity."""
-    geometry, state = model.geometry, model.layout.unpack(values)
+    state, thickness = model.layout.unpack(values), layer_thickness(model)
     eddies = reconstruct(model, state).eddies
     assert eddies is not None
     assert eddies.mean is not None
     nu, d = eddies.mean.viscosity, eddies.mean.distance
-    size = (model.conditions.wall @ geometry.on_boundary(geometry.area)) ** (
-        1 / (model.dimension - 1)
-    )
-    thickness = jnp.minimum(_THICKNESS * size, d.max())
-    if geometry.periodic is not None and model.closed:  # the flow is fully developed
-        thickness = d.max()
     outer = wall_law.u_plus(model.speed * thickness / nu)
     friction = model.speed / outer
     share = jnp.minimum(wall_law.speed_plus(d * friction / nu) / outer, 1)

@@ -10,7 +10,7 @@ from jaxfv.io.files import atomically
 from jaxfv.io.meshes.element_writers import listed_cells, spatial_points
 from jaxfv.io.meshes.groups_out import element_groups, layers, numbered
 from jaxfv.io.meshes.tagged_grids import tagged_grids
-from jaxfv.io.vtu import write_cells
+from jaxfv.io.vtk_xml import write_cells
 from jaxfv.mesh import Mesh
 from jaxfv.mesh.labels import Marker
 from jaxfv.mesh.outlines import polygons, solids

@@ -9,6 +9,7 @@ multigrid                    aggregation-based algebraic multigrid
 aggregation, coarse_pattern  its aggregates, and the sparsity pattern of its coarse matrices
 incomplete, viscosity        its smoother, and the rescaling of its coarse levels' diffusion
 blocks, lanes                block-sparse matrices, and vector instructions for their blocks
+petsc/                       GMRES and that multigrid over MPI ranks
 call                         a SciPy linear operator as a JAX function
 """
 
@@ -16,7 +17,7 @@ from jaxfv.solvers.linear.blocks import product_with
 from jaxfv.solvers.linear.call import linear_call
 from jaxfv.solvers.linear.frontal import FrontalLU
 from jaxfv.solvers.linear.graph import CellGraph
-from jaxfv.solvers.linear.krylov import gmres
+from jaxfv.solvers.linear.krylov import LinearSolution, gmres
 from jaxfv.solvers.linear.multigrid import Multigrid, Scaling
 from jaxfv.solvers.linear.operators import Operator, Vector
 from jaxfv.solvers.linear.sparse_lu import SparseLU
@@ -24,6 +25,7 @@ from jaxfv.solvers.linear.sparse_lu import SparseLU
 __all__ = [
     "CellGraph",
     "FrontalLU",
+    "LinearSolution",
     "Multigrid",
     "Operator",
     "Scaling",

@@ -33,14 +33,28 @@ def aggregates(
             count as weak.
     """
     rows, columns, _ = matrix.entries
+    strength = strengths(matrix, sizes, guides, material)
+    return paired(rows, columns, strength, matrix.n_rows, pairings)
+
+
+def strengths(
+    matrix: BlockMatrix, sizes: tuple[Floats, Floats], guides: range, material: Floats | None
+) -> Floats:
+    """The strength of each of the matrix's entries. The arguments are those of `aggregates`."""
     strength = _strengths(tuple(matrix), sizes, guides.start, guides.stop)
     if material is not None:
+        rows, columns, _ = matrix.entries
         strength *= np.exp(-_APART * np.abs(material[rows] - material[columns]))
-    group = pair = np.arange(matrix.n_rows, dtype=np.int32)
+    return strength
+
+
+def paired(rows: Indices, columns: Indices, strength: Floats, cells: int, pairings: int) -> Indices:
+    """Each cell's aggregate, from the strengths of the connections (rows, columns)."""
+    group = pair = np.arange(cells, dtype=np.int32)
     for _ in range(pairings):
         starts, columns, positions = coarse_pattern(rows, columns, pair, by_triangles=False)
         rows = np.arange(len(starts) - 1, dtype=np.int32).repeat(np.diff(starts))
-        strength = np.bincount(positions, strength)
+        strength = np.bincount(positions, strength).astype(float, copy=False)
         pair = _pairs(starts, columns, strength)
         group = pair[group]
     return group

@@ -1,6 +1,6 @@
 """Block-sparse matrices, stored for forward and backward sweeps over their rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -55,6 +55,18 @@ class BlockMatrix(NamedTuple):
         starts, indices, positions = coarse_pattern(rows, columns, group, by_triangles=True)
         matrix = cls(starts, indices, zero_blocks(len(indices), blocks.shape[1]))
         _add_entries(matrix.size, (rows, columns, positions), blocks, weights, matrix.blocks)
+        return matrix
+
+    @classmethod
+    def permuted(
+        cls, rows: Indices, columns: Indices, blocks: Sequence[Floats], place: Indices
+    ) -> "BlockMatrix":
+        """The matrix with row and column i moved to `place[i]`. `blocks` are taken in turn."""
+        starts, indices, positions = coarse_pattern(rows, columns, place, by_triangles=True)
+        matrix = cls(starts, indices, zero_blocks(len(indices), blocks[0].shape[1]))
+        ends = np.cumsum([len(each) for each in blocks])
+        for some, at in zip(blocks, np.split(positions, ends[:-1]), strict=True):
+            matrix.blocks[at] = some.mT
         return matrix
 
     @property

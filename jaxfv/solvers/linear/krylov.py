@@ -3,13 +3,14 @@
 The method is that of Saad and Schultz (1986), in the flexible form of Saad (1993).
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Operator, Vector, round_off
+from jaxfv.solvers.linear.operators import WORST_ROUND_OFF, Norm, Operator, Vector, round_off
 from jaxfv.support.threads import MOST_THREADS, in_parallel, serial_blas
 
 _RESTART = 200  # Krylov vectors in a cycle; shorter cycles stagnate on free-surface waves
@@ -39,22 +40,44 @@ def gmres(
     With right preconditioning, GMRES minimises the true residual. Its estimate of that can drift,
     so the residual is recomputed after every cycle.
     """
-    x, size = np.zeros_like(right_side), float(np.linalg.norm(right_side))
+
+    def cycle(unit: Vector, goal: float, length: int) -> tuple[Vector, list[float]]:
+        return _cycle(operator, unit, precondition, goal, length)
+
+    length = cycle_length(len(right_side))
+    return restarted(operator, right_side, cycle, length, tolerance, max_iterations, np.linalg.norm)
+
+
+def cycle_length(unknowns: int) -> int:
+    """The most iterations before a restart."""
+    return int(np.clip(_MEMORY / (12 * unknowns), _FEWEST, _RESTART))
+
+
+def restarted(
+    operator: Operator,
+    right_side: Vector,
+    cycle: Callable[[Vector, float, int], tuple[Vector, list[float]]],
+    length: int,
+    tolerance: float,
+    max_iterations: int,
+    norm: Norm,
+) -> LinearSolution:
+    """The restarts of `gmres`. A `cycle` takes a unit residual, its goal and its length."""
+    x, size = np.zeros_like(right_side), float(norm(right_side))
     if size == 0:
         return LinearSolution(x, [0.0], True)
     residual, history = right_side, [1.0]
-    length = int(np.clip(_MEMORY / (1.5 * x.nbytes), _FEWEST, _RESTART))
     while (left := max_iterations + 1 - len(history)) > 0:
         start = history[-1]
         with serial_blas(), np.errstate(all="ignore"):
             unit, goal = residual / (start * size), 0.9 * tolerance / start
-            step, estimates = _cycle(operator, unit, precondition, goal, min(length, left))
+            step, estimates = cycle(unit, goal, min(length, left))
             x = x + step * (start * size)
             residual = right_side - operator(x)
-            reached = float(np.linalg.norm(residual)) / size
+            reached = float(norm(residual)) / size
         history += [start * estimate for estimate in estimates[:-1]] + [reached]
         if reached <= tolerance or (
-            reached <= WORST_ROUND_OFF and reached <= round_off(operator, x) / size
+            reached <= WORST_ROUND_OFF and reached <= round_off(operator, x, norm) / size
         ):
             return LinearSolution(x, history, True)
         if not reached < start:

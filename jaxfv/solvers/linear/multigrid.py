@@ -22,7 +22,7 @@ from jaxfv.solvers.linear.viscosity import reduce_viscosity
 from jaxfv.support.arrays import Floats, Indices
 from jaxfv.support.numba_code import native
 
-_COARSEST = 400  # the most cells on the coarsest level, which is solved directly
+COARSEST = 400  # the most cells on the coarsest level, which is solved directly
 _PIVOTING = 1e-3  # the threshold of partial pivoting on that level
 _SWEEPS, _DEFINITE_SWEEPS = 3, 2  # more sweeps cost more than the GMRES iterations that they save
 _STIFFNESS = 0.7  # scales each coarse level of a definite matrix, for the reason in `viscosity`
@@ -50,6 +50,15 @@ class Scaling(NamedTuple):
     viscous: int = 0
     is_definite: bool = False
     material: Floats | None = None
+
+    def corrected(self) -> "Scaling":
+        """That of the unknowns which get a coarse-grid correction."""
+        kept = np.s_[:, : self.equations.shape[1] - self.local]
+        return self._replace(equations=self.equations[kept], unknowns=self.unknowns[kept], local=0)
+
+    def transposed(self) -> "Scaling":
+        """That of the transposed matrix."""
+        return self._replace(equations=1 / self.unknowns, unknowns=1 / self.equations)
 
 
 class Multigrid:
@@ -80,17 +89,15 @@ class Multigrid:
 
     @cached_property
     def _transposed_cycle(self) -> "Cycle":
-        scaling = self._scaling
-        scaling = scaling._replace(equations=1 / scaling.unknowns, unknowns=1 / scaling.equations)
-        return Cycle(self._matrix.transposed(), scaling, self._dimension)
+        return Cycle(self._matrix.transposed(), self._scaling.transposed(), self._dimension)
 
     def _apply(self, cycle: "Cycle", right_side: Vector) -> Vector:
         size = float(max(right_side.max(), -right_side.min())) or 1.0
         b = np.empty((len(self._order), len(right_side) // len(self._order)), PRECISION)
         x = np.empty(b.shape)
-        _permute(self._order, 1 / size, right_side.reshape(b.shape), b)
+        permute(self._order, 1 / size, right_side.reshape(b.shape), b)
         with np.errstate(all="ignore"):  # the caller rejects a result that is not finite
-            _permute(self._rank, size, cycle(b), x)
+            permute(self._rank, size, cycle(b), x)
         return x.ravel()
 
 
@@ -109,27 +116,19 @@ class Cycle:
     def __init__(self, matrix: BlockMatrix, scaling: Scaling, dimension: int) -> None:
         """An aggregate has about two cells along each of the mesh's dimensions."""
         self.levels, kept = list[_Level](), slice(matrix.blocks.shape[1] - scaling.local)
-        self._sweeps = _DEFINITE_SWEEPS if scaling.is_definite else _SWEEPS
-        equations, unknowns = scaling.equations[:, kept], scaling.unknowns[:, kept]
-        material = scaling.material
-        while matrix.n_rows > _COARSEST or not self.levels:
+        self._sweeps, fine = sweeps_for(scaling), scaling.corrected()
+        while matrix.n_rows > COARSEST or not self.levels:
             rows, columns, blocks = matrix.entries
-            group = aggregates(matrix, (equations, unknowns), scaling.guides, dimension, material)
-            sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-            material = None if material is None else sums @ material / np.bincount(group)
-            coarse = sums @ equations, np.bincount(group)[:, None] / (sums @ (1 / unknowns))
-            weights = equations / coarse[0][group], coarse[1][group] / unknowns
+            group = aggregates(matrix, fine[:2], fine.guides, dimension, fine.material)
+            coarse, weights = coarse_sizes(fine, group)
             smoother = IncompleteLU(
                 matrix, is_definite=scaling.is_definite, is_serial=scaling.local > 0
             )
             single = (each.astype(PRECISION) for each in weights)
-            self.levels.append(_Level(matrix, smoother, group, sums.shape[0], *single))
-            entries, (equations, unknowns) = Entries(rows, columns, blocks[:, kept, kept]), coarse
+            self.levels.append(_Level(matrix, smoother, group, len(coarse.equations), *single))
+            entries, fine = Entries(rows, columns, blocks[:, kept, kept]), coarse
             matrix = BlockMatrix.galerkin_product(entries, group, weights)
-            if scaling.is_definite:
-                matrix.blocks[:] *= _STIFFNESS
-            elif scaling.viscous:
-                reduce_viscosity(matrix, coarse, scaling.viscous)
+            rescale_coarse(matrix, coarse[:2], scaling)
         self._direct = _factorised(matrix)
 
     @property
@@ -158,6 +157,28 @@ class Cycle:
         return level.smoother.smoothed(b, x, self._sweeps)
 
 
+def sweeps_for(scaling: Scaling) -> int:
+    return _DEFINITE_SWEEPS if scaling.is_definite else _SWEEPS
+
+
+def coarse_sizes(fine: Scaling, group: Indices) -> tuple[Scaling, tuple[Floats, Floats]]:
+    """The scaling of the aggregates, and the weights of the restriction and of the prolongation."""
+    sums = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    material = None if fine.material is None else sums @ fine.material / np.bincount(group)
+    equations = sums @ fine.equations
+    unknowns = np.bincount(group)[:, None] / (sums @ (1 / fine.unknowns))
+    weights = fine.equations / equations[group], unknowns[group] / fine.unknowns
+    return fine._replace(equations=equations, unknowns=unknowns, material=material), weights
+
+
+def rescale_coarse(matrix: BlockMatrix, sizes: tuple[Floats, Floats], scaling: Scaling) -> None:
+    """Remove a Galerkin product's excess of diffusion, in place."""
+    if scaling.is_definite:
+        matrix.blocks[:] *= _STIFFNESS
+    elif scaling.viscous:
+        reduce_viscosity(matrix, sizes, scaling.viscous)
+
+
 def _factorised(matrix: BlockMatrix) -> Any:
     rows, columns, blocks = matrix.entries
     order, starts = np.lexsort((columns, rows)), np.append(0, np.cumsum(np.bincount(rows)))
@@ -166,7 +187,8 @@ def _factorised(matrix: BlockMatrix) -> Any:
 
 
 @native
-def _permute(order: Any, factor: float, x: Any, result: Any) -> None:
+def permute(order: Any, factor: float, x: Any, result: Any) -> None:
+    """result = factor x[order], in the precision of `result`."""
     for i in range(len(order)):
         for k in range(x.shape[1]):
             result[i, k] = factor * x[order[i], k]

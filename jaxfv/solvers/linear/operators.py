@@ -1,13 +1,14 @@
 """The linear solvers' interfaces: flat vectors, and matrix-free operators."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Operator = Callable[[Vector], Vector]
+Norm = Callable[[Vector], Any]
 
 # A few units in the last place: a residual's own arithmetic adds to the rounding of its input.
 _ROUND_OFF = 2 * np.finfo(float).eps
@@ -31,7 +32,7 @@ class Preconditioner(Protocol):
     def solve_transposed(self, right_side: Vector) -> Vector: ...
 
 
-def round_off(operator: Operator, vector: Vector) -> float:
+def round_off(operator: Operator, vector: Vector, norm: Norm = np.linalg.norm) -> float:
     """The norm of the residual that rounding `vector` alone causes. No iteration gets below it."""
     noise = np.random.default_rng(0).standard_normal(vector.shape)
-    return float(_ROUND_OFF * np.linalg.norm(operator(noise * vector)))
+    return float(_ROUND_OFF * norm(operator(noise * vector)))

@@ -21,11 +21,13 @@ _SMALL = 2_000  # cells, below which SuperLU is as quick as the multifrontal LU 
 _FACTORISED = {2: 500_000, 3: 60_000}
 
 
-def stronger(kind: str | SetUp, graph: CellGraph) -> str | SetUp:
+def stronger(kind: str | SetUp, cells: int, dimension: int) -> str | SetUp:
     """The preconditioner to fall back on if `kind` fails, or `kind` itself if there is none."""
-    return (
-        "lu" if kind == "auto" and _SMALL <= graph.n_cells <= _FACTORISED[graph.dimension] else kind
-    )
+    return "lu" if kind == "auto" and _SMALL <= cells <= _FACTORISED[dimension] else kind
+
+
+def is_factorised(kind: str, cells: int) -> bool:
+    return kind == "lu" or (kind == "auto" and cells < _SMALL)
 
 
 def set_up(
@@ -34,6 +36,6 @@ def set_up(
     """A preconditioner. This or its first solve raises `LinAlgError` if the matrix is singular."""
     if callable(kind):
         return kind(matrix, graph)
-    if kind != "multigrid" and graph.n_cells < _SMALL:
-        return SparseLU(matrix, graph)
-    return frontal_lu(matrix, graph) if kind == "lu" else Multigrid(matrix, graph, scaling)
+    if not is_factorised(kind, graph.n_cells):
+        return Multigrid(matrix, graph, scaling)
+    return SparseLU(matrix, graph) if graph.n_cells < _SMALL else frontal_lu(matrix, graph)
