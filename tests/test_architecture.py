@@ -41,7 +41,7 @@ PUBLIC = {
         FreeSurface HRIC Inlet InputError KOmegaSST Local Mesh Newton Outlet Periodic Problem QUICK
         BoundedQUICK
         Scalar Schemes Simple Slip SpalartAllmaras State Upwind VanAlbada Wall load_flow
-        load_problem read_mesh residual save_flow solve speed_up write_mesh write_vtu""",
+        load_problem rank read_mesh residual save_flow serve solve speed_up write_mesh write_vtu""",
     "jaxfv.plot": "convergence field free_surface mesh outlines patches section streamlines waves",
     "adjoint": """Adjoint Bounds Case Centroid Comparison Constrained Equality Force Fourier
         FreeForm FreeWall MWI Moment Morphing Optimization ParameterBounds PowerLoss Study

@@ -17,7 +17,7 @@ from sphinx.writers.html5 import HTML5Translator
 CONTENTS = {
     "Use": """docs/tutorial docs/tutorial-duct notebooks/README docs/meshes docs/case-files
         docs/command-line docs/python docs/turbulence docs/waves docs/optimization docs/designs
-        docs/extending docs/troubleshooting""",
+        docs/mpi docs/extending docs/troubleshooting""",
     "Method": "docs/method docs/hand-derived docs/references",
     "Evidence": "docs/verification docs/findings docs/performance",
     "API reference": " ".join(

@@ -7,6 +7,8 @@ earlier folder removed. So a failure at any time leaves a complete result.
 import re
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -32,8 +34,9 @@ def write_pieces(path: FilePath, mesh: Mesh, fields: Fields) -> None:
     arrays = {name: cell_values(name, values, mesh.n_cells) for name, values in fields.items()}
     if not is_divided(mesh.n_cells):
         folder = _new_folder(path)
-        write_cells(folder / "0.vtu", mesh, arrays)
-        _publish(path, folder, arrays, 1)
+        with _removed_on_failure(folder):
+            write_cells(folder / "0.vtu", mesh, arrays)
+            _publish(path, folder, arrays, 1)
         return
     ranks, cutter = (
         cell_ranks(mesh),
@@ -54,14 +57,20 @@ def _write(name: str, points: Floats, topology: Topology, arrays: dict[str, NDAr
     with agreed():
         own = None if rank() else str(_new_folder(path))
     folder = Path(from_all(own)[0])
-    try:
+    with _removed_on_failure(folder):
         with agreed():
             write_cells(folder / f"{rank()}.vtu", Mesh(jnp.asarray(points), topology), arrays)
+        if rank() == 0:
+            _publish(path, folder, arrays, rank_count())
+
+
+@contextmanager
+def _removed_on_failure(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except Exception:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    if rank() == 0:
-        _publish(path, folder, arrays, rank_count())
 
 
 def _new_folder(path: Path) -> Path:

@@ -163,6 +163,8 @@ def cell_ranks(mesh: Mesh) -> Indices:
     """The rank of each cell of a concrete mesh."""
     known, topology = _known(mesh.topology), mesh.topology
     if known.ranks is None:
+        # The largest arrays of a topology are for the whole mesh's geometry, which reading checked.
+        vars(topology).pop("connectivity", None)
         centres = rough_centres(topology, np.asarray(mesh.points))
         known.ranks = ranks_for(topology.cell_graph, centres)
     return known.ranks

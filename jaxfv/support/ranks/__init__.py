@@ -15,6 +15,7 @@ messages      a task's arguments as JSON and plain arrays
 from jaxfv.support.ranks.collectives import agreed, each_ranks, from_all, largest, total
 from jaxfv.support.ranks.halo import Halo, starts_of
 from jaxfv.support.ranks.launch import (
+    free_unused,
     is_distributed,
     is_launched,
     petsc,
@@ -31,6 +32,7 @@ __all__ = [
     "Kept",
     "agreed",
     "each_ranks",
+    "free_unused",
     "from_all",
     "is_distributed",
     "is_launched",

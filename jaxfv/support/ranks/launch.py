@@ -116,6 +116,11 @@ def petsc() -> Any:
     return module
 
 
+def free_unused() -> None:
+    """Free PETSc's parallel objects that no rank refers to. All ranks must call this together."""
+    petsc().garbage_cleanup(world())
+
+
 def has_mpi() -> bool:
     """Whether MPI is running in this process, whoever started it."""
     module = sys.modules.get("mpi4py.MPI")

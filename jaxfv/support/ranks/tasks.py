@@ -8,7 +8,7 @@ import weakref
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -16,7 +16,17 @@ import numpy as np
 
 from jaxfv.support.errors import InputError
 from jaxfv.support.ranks.collectives import agreed, from_all, side_channel, wait_until
-from jaxfv.support.ranks.launch import ALONE, end_all, has_mpi, mpi, petsc, rank, rank_count, world
+from jaxfv.support.ranks.launch import (
+    ALONE,
+    end_all,
+    free_unused,
+    has_mpi,
+    mpi,
+    petsc,
+    rank,
+    rank_count,
+    world,
+)
 from jaxfv.support.ranks.messages import Message, name_of, named, packed, received, send
 
 Value = TypeVar("Value")
@@ -97,8 +107,19 @@ def _start() -> None:
     side_channel("tasks"), side_channel("steps")
 
 
+@cache
+def _petsc() -> Any:
+    """PETSc, which at exit waits for all ranks. So `_leave` must run before it."""
+    module = petsc()
+    atexit.unregister(_leave)
+    atexit.register(_leave)
+    return module
+
+
 def _run(task: Callable[..., Value], arguments: Callable[[], Sequence[Any]]) -> Value:
-    petsc().garbage_cleanup()
+    _petsc()
+    gc.collect()  # the last task's arrays, before this one's take more memory
+    free_unused()
     try:
         with agreed(is_task=True):
             return task(*arguments())
@@ -131,7 +152,7 @@ def serve() -> None:
         return
     _start()
     _meet(-1.0, np.empty(0))
-    petsc()
+    _petsc()
     _team.is_led = True
     if rank() == 0:
         return
@@ -148,8 +169,8 @@ def _serve_one(kept: dict[int, Kept[Any]]) -> bool:
     if (order := received(0)) is None:
         return False
     name, given, dropped = order
-    if [kept.pop(number) for number in dropped if number in kept]:
-        gc.collect()
+    for number in dropped:
+        kept.pop(number, None)
     given = [kept.setdefault(x.number, Kept()) if type(x) is _Reference else x for x in given]
     try:
         result: Message = packed(_run(named(name), lambda: given))

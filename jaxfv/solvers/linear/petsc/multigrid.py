@@ -8,7 +8,7 @@ from scipy import sparse
 from jaxfv.solvers.linear.multigrid import COARSEST, Scaling, rescale_coarse
 from jaxfv.solvers.linear.petsc.level import Level
 from jaxfv.solvers.linear.petsc.rows import Rows
-from jaxfv.solvers.linear.petsc.shells import Smoother, shell_matrix
+from jaxfv.solvers.linear.petsc.shells import Smoother, shell_matrix, weakly
 from jaxfv.support.arrays import Floats, Indices
 from jaxfv.support.ranks import petsc, rank_count, starts_of, world
 
@@ -18,8 +18,10 @@ _SLOW = 0.8  # coarsening ends if a level would keep this fraction of the cells
 
 def set_up_multigrid(
     pc: Any, rows: Rows, scaling: Scaling, sweep: Indices, dimension: int, *, is_assembled: bool
-) -> list[Any]:
-    """Make `pc` the multigrid of a matrix. Returns PETSc's objects that it made, to be destroyed.
+) -> list[Level]:
+    """Make `pc` the multigrid of a matrix. Returns what the caller must keep while it is used.
+
+    PETSc frees a parallel object late, so it has only weak references to the large arrays.
 
     With `is_assembled`, each level has an AIJ matrix and a smoother of PETSc's, which its options
     choose.
@@ -39,19 +41,20 @@ def set_up_multigrid(
     pc.setType("mg")
     pc.setMGLevels(len(levels))
     pc.setMGCycleType(petsc().PC.MGCycleType.W)
-    made = [levels.pop().rows().assembled()]
-    pc.getMGCoarseSolve().setOperators(made[0])
+    pc.getMGCoarseSolve().setOperators(levels.pop().rows().assembled())
     for number, (level, (restriction, prolongation)) in enumerate(
         zip(levels[::-1], transfers[::-1], strict=True), start=1
     ):
         pc.setMGInterpolation(number, prolongation)
         pc.setMGRestriction(number, restriction)
         count = prolongation.getLocalSize()[0]
-        matrix = level.rows().assembled() if is_assembled else shell_matrix(count, level.times)
+        matrix = (
+            level.rows().assembled() if is_assembled else shell_matrix(count, weakly(level.times))
+        )
         if not is_assembled:
             level.factorise()
         before, after = pc.getMGSmootherDown(number), pc.getMGSmootherUp(number)
-        for smoother, work in (before, None), (after, level.smooth):
+        for smoother, work in (before, None), (after, weakly(level.smooth)):
             smoother.setOperators(matrix)
             if is_assembled:
                 smoother.setType("richardson")
@@ -62,9 +65,8 @@ def set_up_multigrid(
                 smoother.getPC().setType("none")
                 smoother.setNormType(petsc().KSP.NormType.UNPRECONDITIONED)  # none is computed
                 smoother.setInitialGuessNonzero(True)
-        made += [restriction, prolongation, matrix]
-    pc.setOperators(made[-1])
-    return made
+    pc.setOperators(matrix)
+    return [] if is_assembled else levels
 
 
 def _interpolation(group: Indices, weights: Floats, size: int) -> Any:

@@ -1,5 +1,6 @@
 """Our own products and sweeps, as matrices and smoothers of PETSc's type "python"."""
 
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,6 +26,12 @@ class Smoother(NamedTuple):
         if self.work is not None:
             self.work(b.array_r, x.array_w)
         ksp.setConvergedReason(petsc().KSP.ConvergedReason.CONVERGED_ITS)
+
+
+def weakly(work: InPlace) -> InPlace:
+    """A method that does not keep its object alive."""
+    reference: Any = weakref.WeakMethod(work)
+    return lambda given, result: reference()(given, result)
 
 
 def shell_matrix(rows: int, times: InPlace) -> Any:

@@ -14,7 +14,7 @@ from jaxfv.solvers.linear.petsc.rows import Rows
 from jaxfv.solvers.linear.petsc.shells import shell_matrix
 from jaxfv.support.arrays import Indices
 from jaxfv.support.errors import InputError
-from jaxfv.support.ranks import largest, petsc, total, world
+from jaxfv.support.ranks import free_unused, largest, petsc, total, world
 
 _OUT_OF_MEMORY = 55  # PETSc's error code
 # For PETSc's own smoothers on multigrid's levels: the sweeps and the damping of ours.
@@ -55,7 +55,7 @@ class Solver:
         is_direct: bool,
         prefix: str = "",
     ) -> None:
-        petsc().garbage_cleanup()  # frees earlier solvers, which takes all ranks at once
+        free_unused()
         self._prefix, options = prefix, petsc().Options(prefix)
         self._pc = pc = petsc().PC().create(world())
         pc.setOptionsPrefix(prefix)
@@ -63,16 +63,18 @@ class Solver:
         with _explained():
             if kind == "mg":
                 own = any(name.startswith("mg_levels_") for name in options.getAll())
-                self._made = set_up_multigrid(pc, rows, scaling, sweep, dimension, is_assembled=own)
+                self._levels = set_up_multigrid(
+                    pc, rows, scaling, sweep, dimension, is_assembled=own
+                )
                 defaults = _SMOOTHERS if own else {}
             else:
-                self._made = [rows.assembled()]
-                pc.setOperators(self._made[0])
+                pc.setOperators(rows.assembled())
                 defaults = _direct() if is_direct and not options.hasName("pc_type") else {}
             with _with_defaults(prefix, defaults):
                 pc.setFromOptions()
                 pc.setUp()
-        self._vectors = self._made[-1].createVecs()
+        self._matrix = pc.getOperators()[1]
+        self._vectors = self._matrix.createVecs()
         if largest(int(pc.getFailedReason()) > 0):
             raise np.linalg.LinAlgError("The matrix is singular.")
 
@@ -99,7 +101,7 @@ class Solver:
         ksp.setOptionsPrefix(self._prefix)
         ksp.setType("fgmres")
         ksp.setGMRESRestart(length)
-        ksp.setOperators(matrix, self._made[-1])
+        ksp.setOperators(matrix, self._matrix)
         self._pc.setReusePreconditioner(True)
 
         def cycle(unit: Vector, goal: float, steps: int) -> tuple[Vector, list[float]]:
@@ -119,7 +121,7 @@ class Solver:
                     operator, right_side, cycle, length, tolerance, max_iterations, norm
                 )
         finally:
-            self._pc.setOperators(self._made[-1])
+            self._pc.setOperators(self._matrix)
             ksp.destroy()
             matrix.destroy()
 

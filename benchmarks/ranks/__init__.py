@@ -1,0 +1,1 @@
+"""Runs under MPI: speed, memory and iterations, and a model for a cluster."""

@@ -1,0 +1,67 @@
+"""A model of the time and memory of 10 million cells on a cluster, from runs on one machine."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from jaxfv.mesh.part import Cutter
+from jaxfv.mesh.partition import partition
+
+SIDE = 216  # cells along a cube of 10 million
+RANKS = 64, 128, 256, 512
+LATENCY, BANDWIDTH = 5e-6, 1e9  # assumed: seconds for a message, and bytes a second for each rank
+DEEPER = 2  # twenty times the cells add a level to multigrid, which doubles a W-cycle's exchanges
+ROW = 32  # bytes of a cell's unknowns
+
+
+def halos() -> dict[int, tuple[int, int, int]]:
+    """For the cube on so many ranks: the most cells, halo cells and neighbours of any rank."""
+    line, one = (
+        sparse.diags_array([True] * 2, offsets=[-1, 1], shape=(SIDE,) * 2, dtype=bool),
+        sparse.eye_array(SIDE, dtype=bool),
+    )
+    factors = [line, one, one], [one, line, one], [one, one, line]
+    graph = sparse.csr_array(
+        sum(sparse.kron(a, sparse.kron(b, c, "csr"), "csr") for a, b, c in factors)
+    )
+    centres = np.indices((SIDE,) * 3, float).reshape(3, -1).T
+    cutter, found = Cutter(np.empty(0, int), np.empty(0, int), graph), {}
+    for count in RANKS:
+        ranks, sizes = partition(graph, centres, np.full(count, 1 / count)), []
+        for own in np.split(np.argsort(ranks), np.cumsum(np.bincount(ranks))[:-1]):
+            halo = cutter.with_halo(own, 2)[len(own) :]
+            sizes.append((len(own), len(halo), len(np.unique(ranks[halo]))))
+        found[count] = tuple(np.max(sizes, axis=0).tolist())
+    return found
+
+
+def report(tiny, small, large, many) -> None:
+    """From three runs on two ranks, of which `large` has twenty times `small`'s cells, and `many`."""
+    first, cells, whole = large.ranks[0], large.data["cells"], SIDE**3
+    fixed_tasks, fixed = tiny.ranks[0]["in_tasks"], tiny.seconds
+    work = 2 * (first["in_tasks"] - fixed_tasks) / cells
+    serial = (large.seconds - first["in_tasks"] - (fixed - fixed_tasks)) / cells
+    growth = first["iterations"] / small.ranks[0]["iterations"]
+    exchanges, reductions = (growth * many.ranks[1][name] for name in ("exchanges", "reductions"))
+    least = tiny.ranks[1]["memory"]
+    per_cell = 2 * (large.ranks[1]["memory"] - least) / cells
+    on_first = (many.ranks[0]["memory"] - tiny.ranks[0]["memory"]) / cells
+    print(
+        f"fixed {fixed:.1f} s; shared work {1e6 * work:.0f} us and rank 0's {1e6 * serial:.1f} us a cell"
+    )
+    print(
+        f"iterations grow by {growth:.2f}; {DEEPER * exchanges:.0f} exchanges, {reductions:.0f} reductions"
+    )
+    print(
+        f"{least / 1e9:.2f} GB and {per_cell:.0f} B a cell of a share; {on_first:.0f} B a cell on rank 0"
+    )
+    print("| Ranks | Cells | Halo | Neighbours | Work | Messages | Rank 0 | Seconds | GB a rank |")
+    for ranks, (own, halo, neighbours) in halos().items():
+        shared, alone = growth * work * (own + halo), fixed + serial * whole
+        # Each exchange is counted at the finest level's size, which overstates the coarse ones.
+        talk = DEEPER * exchanges * (neighbours * LATENCY + halo * ROW / BANDWIDTH)
+        talk += reductions * math.log2(ranks) * LATENCY
+        times = " | ".join(f"{each:.0f}" for each in (shared, talk, alone, shared + talk + alone))
+        memory = (least + per_cell * (own + halo)) / 1e9
+        print(f"| {ranks} | {own:,} | {halo:,} | {neighbours} | {times} | {memory:.1f} |")
