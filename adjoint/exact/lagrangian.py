@@ -57,7 +57,7 @@ def derivative_along(
         inputs: a pytree of arrays, for which it gives the flow's problem.
     """
     solved: Callable[..., tuple[State, Array]]
-    if is_divided(flow.mesh.n_cells):
+    if is_divided(flow.mesh):
         skin, solved = skin_of(flow.problem), partial(solved_state, flow, multipliers_of)
     else:
         skin, solved = None, _solved_state(flow, multipliers_of)

@@ -188,9 +188,7 @@ def _extension(wall: DesignWall, held: Mask, driven: Floats, is_reused: bool) ->
     freedom[wall.points] -= driven @ driven.mT
     freedom[np.abs(freedom) < _ROUND_OFF] = 0
     free = block_diagonal(freedom)
-    is_shared = is_divided(mesh.n_cells) and not is_factorised(
-        len(freedom), mesh.dimension, is_reused
-    )
+    is_shared = is_divided(mesh) and not is_factorised(len(freedom), mesh.dimension, is_reused)
     if is_shared and (ranks := point_ranks(mesh)) is not None:
         solve, pull = equations_on_ranks(mesh, ranks, solid, freedom, drive)
     else:

@@ -37,7 +37,7 @@ def halos() -> dict[int, tuple[int, int, int]]:
 
 
 def report(tiny, small, large, many) -> None:
-    """From three runs on two ranks, of which `large` has twenty times `small`'s cells, and `many`."""
+    """Three runs are on two ranks, and `large` has twenty times the cells of `small`."""
     first, cells, whole = large.ranks[0], large.data["cells"], SIDE**3
     fixed_tasks, fixed = tiny.ranks[0]["in_tasks"], tiny.seconds
     work = 2 * (first["in_tasks"] - fixed_tasks) / cells
@@ -47,15 +47,10 @@ def report(tiny, small, large, many) -> None:
     least = tiny.ranks[1]["memory"]
     per_cell = 2 * (large.ranks[1]["memory"] - least) / cells
     on_first = (many.ranks[0]["memory"] - tiny.ranks[0]["memory"]) / cells
-    print(
-        f"fixed {fixed:.1f} s; shared work {1e6 * work:.0f} us and rank 0's {1e6 * serial:.1f} us a cell"
-    )
-    print(
-        f"iterations grow by {growth:.2f}; {DEEPER * exchanges:.0f} exchanges, {reductions:.0f} reductions"
-    )
-    print(
-        f"{least / 1e9:.2f} GB and {per_cell:.0f} B a cell of a share; {on_first:.0f} B a cell on rank 0"
-    )
+    print(f"Fixed {fixed:.1f} s; a cell {1e6 * work:.0f} us, {1e6 * serial:.1f} on rank 0.")
+    print(f"Iterations grow by {growth:.2f}.")
+    print(f"There are {DEEPER * exchanges:.0f} exchanges and {reductions:.0f} reductions.")
+    print(f"Fixed {least / 1e9:.2f} GB; a cell {per_cell:.0f} B, {on_first:.0f} on rank 0.")
     print("| Ranks | Cells | Halo | Neighbours | Work | Messages | Rank 0 | Seconds | GB a rank |")
     for ranks, (own, halo, neighbours) in halos().items():
         shared, alone = growth * work * (own + halo), fixed + serial * whole

@@ -83,6 +83,12 @@ class Share(eqx.Module):
 
         return jax.tree.map_with_path(taken, self)
 
+    def numbers(self) -> Any:
+        """A pytree of its numbers, with those of its formulas, and of its classes' names."""
+        model = with_recorded_sources(self.model)
+        parts = model.turbulence, *vars(model.schemes).values()
+        return model, self.points, [type(each).__name__ for each in parts]
+
     def is_common(self) -> list[bool]:
         """For each leaf, whether all shares have the whole of it."""
         return [_place(*pair) is None for pair in jax.tree.leaves_with_path(self)]
@@ -122,7 +128,7 @@ def skin_of(problem: Problem) -> Skin | None:
     A closed domain's pressure level, and the speed that a source drives, are sums over all cells.
     """
     mesh = problem.mesh
-    if not is_divided(mesh.n_cells) or not patches_with(problem, Outlet, FarField):
+    if not is_divided(mesh) or not patches_with(problem, Outlet, FarField):
         return None
     if problem.source is not None and (problem.turbulence is not None or mesh.topology.partners):
         return None

@@ -32,7 +32,7 @@ def write_pieces(path: FilePath, mesh: Mesh, fields: Fields) -> None:
     """Write a mesh with its cell fields. If it is not divided, there is one piece."""
     path, topology = Path(path).absolute(), mesh.topology
     arrays = {name: cell_values(name, values, mesh.n_cells) for name, values in fields.items()}
-    if not is_divided(mesh.n_cells):
+    if not is_divided(mesh):
         folder = _new_folder(path)
         with _removed_on_failure(folder):
             write_cells(folder / "0.vtu", mesh, arrays)

@@ -128,8 +128,12 @@ def _keep(
     kept.value = Piece(part, rows, Halo(len(sweep), others), sweep)
 
 
-def is_divided(n_cells: int) -> bool:
-    """Whether a mesh of so many cells is solved on all ranks together."""
+def is_divided(mesh: Mesh) -> bool:
+    """Whether all ranks solve on this mesh together. A subclass has a geometry of its own."""
+    return type(mesh) is Mesh and can_divide(mesh.n_cells)
+
+
+def can_divide(n_cells: int) -> bool:
     return is_distributed() and n_cells >= _FEWEST * rank_count()
 
 

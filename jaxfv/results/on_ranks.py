@@ -36,7 +36,7 @@ _taken_from = staged(Levels.taken_from)
 
 def is_shared(problem: Problem) -> bool:
     """Whether other ranks are at hand. In a script, only some ranks may be asking for a result."""
-    return is_leading() and is_divided(problem.mesh.n_cells)
+    return is_leading() and is_divided(problem.mesh)
 
 
 def in_cells_on_ranks(

@@ -76,7 +76,7 @@ def assert_alike(found, expected):
 
 @pytest.fixture
 def divided(monkeypatch):
-    monkeypatch.setattr(shares, "is_divided", lambda cells: True)
+    monkeypatch.setattr(shares, "is_divided", lambda mesh: True)
 
 
 @pytest.mark.usefixtures("divided")

@@ -55,7 +55,7 @@ def physics(name):
 def caught():
     """Errors reach every rank, with the whole mesh's numbers, and the ranks go on together."""
     problem, messages = small(), []
-    nan = problem.replace(source=lambda at: at.velocity * jnp.sqrt(2.1 - at.position[0]))
+    nan = problem.replace(source=lambda at: at.velocity * jnp.sqrt(1.5 - at.position[0]))
     own = jaxfv.Newton(preconditioner=lambda matrix, graph: None)
     for each, solver in (problem, jaxfv.Newton(max_steps=2)), (nan, None), (problem, own):
         try:
@@ -77,12 +77,27 @@ def one_raises():
 def one_solves():
     from mpi4py import MPI
 
+    from jaxfv.support.ranks import tasks
+
+    tasks._FIRST_MEETING = 2.0
     if MPI.COMM_WORLD.rank == 0:
         jaxfv.solve(small())
 
 
+def one_solves_again():
+    flow = jaxfv.solve(small())
+    if jaxfv.rank() == 0:
+        jaxfv.solve(small(), initial=flow)
+
+
+def one_solves_without_mpi4py():
+    if jaxfv.rank() == 0:
+        jaxfv.solve(small())
+
+
 def each_its_own():
-    jaxfv.solve(small().replace(fluid=jaxfv.Fluid(1.0, 1e-3 * (1 + jaxfv.rank()))))
+    friction = 1 + jaxfv.rank()
+    jaxfv.solve(small().replace(source=lambda at: -friction * at.velocity))
 
 
 def one_runs_out_of_memory():

@@ -31,7 +31,7 @@ def takes_linear(problem: Problem, settings: Solver) -> bool:
     """Whether the ranks share this problem's linear solves."""
     if callable(settings.preconditioner):
         refuse("A preconditioner of your own", "Choose one of PETSc's in PETSC_OPTIONS")
-    return is_divided(problem.mesh.n_cells) and not callable(settings.preconditioner)
+    return is_divided(problem.mesh) and not callable(settings.preconditioner)
 
 
 class Linearisation:
@@ -53,7 +53,7 @@ class Linearisation:
             own = jax.tree.map(lambda each: np.asarray(each)[rows.cells], at)
             return self._kept, whole.restricted(rows), overall, own, settings
 
-        self._division.on_each(_linearise, arguments, (problem, at))
+        self._division.on_each(_linearise, arguments, (whole.numbers(), at, repr(settings)))
 
     def solve(self, right_side: Vector) -> tuple[Vector, list[float]]:
         check_source("tangent", right_side)

@@ -18,7 +18,7 @@ from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.turbulence.scales import first_guess
 from jaxfv.equations.validation import check_problem, check_sources
 from jaxfv.mesh.agglomeration import Level
-from jaxfv.mesh.division import Division, Piece, is_divided, ranks_for
+from jaxfv.mesh.division import Division, Piece, can_divide, ranks_for
 from jaxfv.mesh.quality import check_cells
 from jaxfv.model.problem import Problem
 from jaxfv.results.flow import Flow, from_gauge, unknowns_of
@@ -130,8 +130,7 @@ def _checked_solution(
     elif needs_sequencing(skin, topology.n_cells):
         start = _from_coarser(problem, settings, report)
         plan = plan._replace(resumption=resumption_of(skin))
-    same = problem, restart, repr(settings)
-    found = _together(divided(problem), Share.of(problem, skin), start, plan, report, same)
+    found = _together(divided(problem), Share.of(problem, skin), start, plan, report)
     if skin.turbulence is not None:
         values = found.values if (cells := skin_of(problem)) is None else found.values[cells.cells]
         gauge = skin.layout.unpack(jnp.asarray(values))
@@ -156,14 +155,14 @@ def _solve_coarse(
     restart: Vector | None,
     settings: Newton,
 ) -> Vector:
-    if not is_divided(len(level.geometry.volume)):
+    if not can_divide(len(level.geometry.volume)):
         return solve_coarse(report, model, level, restart, settings)
     graph = level.cell_graph
     ranks = ranks_for(graph, np.asarray(level.geometry.centre))
     division = Division(model.geometry, graph, ranks, halo_depth(problem))
     plan = _Plan(settings, resumption_of(model), overall_of(model), None)
     whole = Share.of_agglomerated(problem, model)
-    return _together(division, whole, restart, plan, report, problem).values
+    return _together(division, whole, restart, plan, report).values
 
 
 def _together(
@@ -172,14 +171,13 @@ def _together(
     start: Unknowns | Vector | None,
     plan: _Plan,
     report: Report,
-    same: Any,
 ) -> _Solution:
     def arguments(rank: int) -> tuple[Any, ...]:
         rows = division.rows_of(rank)
         own = jax.tree.map(lambda each: np.asarray(each)[rows.cells], start)
         return whole.restricted(rows), own, plan, None if rank else report
 
-    results = division.on_each(_iterate, arguments, same)
+    results = division.on_each(_iterate, arguments, (whole.numbers(), start, repr(plan.settings)))
     values, pressure = division.joined([each[:2] for each in results])
     return _Solution(values, pressure, results[0].history)
 

@@ -32,6 +32,8 @@ from jaxfv.support.ranks.messages import Message, name_of, named, packed, receiv
 Value = TypeVar("Value")
 
 _SAME = 1e-9  # the relative difference between the ranks' inputs that round-off may cause
+_FIRST_MEETING = 60.0  # seconds for which a rank with its first task waits for the others
+_TOGETHER = "Under mpirun, all ranks must call `solve`, the adjoints and `optimize` together."
 _ENDED = 0.0  # in place of a task's checksum
 
 
@@ -40,11 +42,13 @@ class _Team:
     """This rank's view of the run.
 
     Attributes:
+        has_met: whether all ranks have come to their first task.
         is_led: whether `serve` was called.
         is_broken: whether the ranks were found to be at different points of their program.
         dropped: the `Kept` values that rank 0 no longer needs, until it has told the others.
     """
 
+    has_met: bool = False
     is_led: bool = False
     is_broken: bool = False
     dropped: list[int] = field(default_factory=list)
@@ -104,7 +108,18 @@ def on_each(
 def _start() -> None:
     if _team.is_broken:
         raise InputError("An earlier error has left the ranks out of step.")
+    if _team.has_met:
+        return
+    # A rank that has had no task does not say when it ends: the others may not even use jaxfv.
+    first, request = mpi().COMM_WORLD.Idup()
+    if not wait_until(request.Test, _FIRST_MEETING):
+        _team.is_broken = True
+        raise InputError(
+            f"Rank {rank()} has waited {_FIRST_MEETING:.0f} s for the others. {_TOGETHER} {ALONE}"
+        )
+    first.Free()
     side_channel("tasks"), side_channel("steps")
+    _team.has_met = True
 
 
 @cache
@@ -181,13 +196,15 @@ def _serve_one(kept: dict[int, Kept[Any]]) -> bool:
 
 
 def _fingerprint(tree: Any) -> np.ndarray:
-    """For each array, its size, the sum of its magnitudes and its sum."""
-    numbers = (x for x in jax.tree.leaves(tree) if isinstance(x, float | np.ndarray | jax.Array))
-    arrays = (
-        np.nan_to_num(np.asarray(each, float), nan=-1.0, posinf=2.0, neginf=-2.0)
-        for each in numbers
-    )
-    return np.array([[each.size, np.abs(each).sum(), each.sum()] for each in arrays]).ravel()
+    """For each array, its size, the sum of its magnitudes and its sum. For a text, a checksum."""
+    rows = []
+    for leaf in jax.tree.leaves(tree):
+        if isinstance(leaf, str):
+            rows.append([zlib.crc32(leaf.encode()), 0.0, 0.0])
+        elif isinstance(leaf, float | np.ndarray | jax.Array):
+            values = np.nan_to_num(np.asarray(leaf, float), nan=-1.0, posinf=2.0, neginf=-2.0)
+            rows.append([values.size, np.abs(values).sum(), values.sum()])
+    return np.ravel(rows)
 
 
 def _meet(purpose: float, fingerprint: np.ndarray) -> None:
@@ -201,8 +218,7 @@ def _meet(purpose: float, fingerprint: np.ndarray) -> None:
         other = int(np.argmax(purposes[:, 0] != purpose))
         state = "has ended" if purposes[other, 0] == _ENDED else "is at another call of jaxfv"
         raise InputError(
-            f"Rank {other} {state}, while rank {rank()} needs it for a solve. Under mpirun, all "
-            f"ranks must call `solve`, the adjoints and `optimize` together. {ALONE}"
+            f"Rank {other} {state}, while rank {rank()} needs it for a solve. {_TOGETHER} {ALONE}"
         )
     differs = purposes[:, 1] != purposes[0, 1]
     if not differs.any() and len(fingerprint):
@@ -219,7 +235,7 @@ def _meet(purpose: float, fingerprint: np.ndarray) -> None:
 @atexit.register
 def _leave() -> None:
     """Release the ranks that wait for this one."""
-    if rank_count() == 1 or not has_mpi() or _lacks_extra():
+    if rank_count() == 1 or not _team.has_met or not has_mpi():
         return
     if _team.is_led and _team.is_broken:
         end_all(lambda: None, 1)
@@ -227,13 +243,4 @@ def _leave() -> None:
         for other in range(1, rank_count()):
             send(packed(None), other)
     elif not _team.is_led and not _team.is_broken:
-        _start()
         _meet(_ENDED, np.empty(0))
-
-
-def _lacks_extra() -> bool:
-    try:
-        mpi()
-    except InputError:
-        return True
-    return False
