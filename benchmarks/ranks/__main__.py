@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.ranks import model
 from benchmarks.ranks.launcher import mpirun
 
-CASE, CELLS = "channel-cylinder-3d", 500_000
+CASE, CELLS = "channel-cylinder-3d", 1_000_000
 
 
 class Run(NamedTuple):
@@ -59,7 +59,7 @@ def speed() -> None:
         times = f"{each.seconds:.0f} | {each.ranks[0].get('in_tasks', 0):.0f}"
         memory = f"{first:.2f} | {max(others, default=0):.2f}"
         print(f"| {ranks} | {times} | {memory} | {departures(each, runs[0])} |", flush=True)
-    small, tiny = (run(2, CASE, cells) for cells in (CELLS // 20, 3_000))
+    small, tiny = (run(2, CASE, cells) for cells in (CELLS // 10, 3_000))
     model.report(tiny, small, runs[2], runs[8])
 
 

@@ -11,7 +11,7 @@ from jaxfv.mesh.partition import partition
 SIDE = 216  # cells along a cube of 10 million
 RANKS = 64, 128, 256, 512
 LATENCY, BANDWIDTH = 5e-6, 1e9  # assumed: seconds for a message, and bytes a second for each rank
-DEEPER = 2  # twenty times the cells add a level to multigrid, which doubles a W-cycle's exchanges
+DEEPER = 2  # ten times the cells add a level to multigrid, which doubles a W-cycle's exchanges
 ROW = 32  # bytes of a cell's unknowns
 
 
@@ -37,7 +37,7 @@ def halos() -> dict[int, tuple[int, int, int]]:
 
 
 def report(tiny, small, large, many) -> None:
-    """Three runs are on two ranks, and `large` has twenty times the cells of `small`."""
+    """Three runs are on two ranks, and `large` has ten times the cells of `small`."""
     first, cells, whole = large.ranks[0], large.data["cells"], SIDE**3
     fixed_tasks, fixed = tiny.ranks[0]["in_tasks"], tiny.seconds
     work = 2 * (first["in_tasks"] - fixed_tasks) / cells

@@ -1,6 +1,8 @@
 """Users' scripts, for mpirun: python -m tests.test_mpi.scripts NAME"""
 
+import importlib
 import sys
+import time
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +49,7 @@ def physics(name):
         return jaxfv.solve(small().replace(fluid=jaxfv.Fluid(1.0, viscosity))).force("cylinder")[0]
 
     found["grad"], found["jvp"] = jax.grad(drag)(2e-3), jax.jvp(drag, (2e-3,), (1.0,))[1]
+    found["jit"] = jax.jit(drag)(2e-3)
     if jaxfv.rank() == 0:  # a result needs no other rank
         print(flow.force("sides"), flow.at((1.0, 0.5)).pressure, flow.cells.eddy_viscosity.max())
     np.savez(f"{name}-{jaxfv.rank()}.npz", **found)
@@ -75,24 +78,23 @@ def one_raises():
 
 
 def one_solves():
-    from mpi4py import MPI
-
     from jaxfv.support.ranks import tasks
 
     tasks._FIRST_MEETING = 2.0
-    if MPI.COMM_WORLD.rank == 0:
+    if jaxfv.rank() == 0:
+        time.sleep(3)  # if the other rank ends during MPI's start, the launcher reports that itself
         jaxfv.solve(small())
+
+
+def one_solves_beside_mpi4py():
+    importlib.import_module("mpi4py.MPI")
+    one_solves()
 
 
 def one_solves_again():
     flow = jaxfv.solve(small())
     if jaxfv.rank() == 0:
         jaxfv.solve(small(), initial=flow)
-
-
-def one_solves_without_mpi4py():
-    if jaxfv.rank() == 0:
-        jaxfv.solve(small())
 
 
 def each_its_own():

@@ -37,6 +37,7 @@ def test_bad_input_and_what_is_not_covered_are_named_once(ranks, message):
     [
         ("one_raises", "This was on rank 1 of 2."),
         ("one_solves", "Rank 0 has waited 2 s for the others"),
+        ("one_solves_beside_mpi4py", "Rank 0 has waited 2 s for the others"),
         ("one_solves_again", "Rank 1 has ended, while rank 0 needs it"),
         ("each_its_own", "Rank 1 was given other input than rank 0"),
         ("one_runs_out_of_memory", "Rank 1 has not enough memory"),

@@ -2,17 +2,16 @@
 
 import logging
 import os
+import subprocess
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import TracebackType
 from typing import Any, NoReturn
-
-from threadpoolctl import threadpool_limits
 
 from jaxfv.support.errors import InputError
 
@@ -25,6 +24,12 @@ _LAUNCHERS = (
 )
 _EXTRA = "mpi4py", "petsc4py"
 _TURN, _TURNS = 2.0, 4  # seconds that a failed rank leaves each lower one to report, and how often
+_WATCH = """import os, signal, sys, time
+time.sleep(float(sys.argv[2]))
+if os.getppid() == int(sys.argv[1]):
+    print(sys.argv[3], file=sys.stderr, flush=True)
+    os.kill(os.getppid(), signal.SIGTERM)
+"""
 ALONE = "To run independent copies, each with its own files, set JAXFV_MPI=0."
 
 
@@ -111,9 +116,7 @@ def world() -> Any:
 def petsc() -> Any:
     """The module `petsc4py.PETSc`, which reads its options from PETSC_OPTIONS and .petscrc."""
     mpi()
-    module = _imported("petsc4py.PETSc")
-    threadpool_limits(1)  # a rank has one core, and MUMPS fails if its number of threads changes
-    return module
+    return _imported("petsc4py.PETSc")
 
 
 def free_unused() -> None:
@@ -141,6 +144,20 @@ def end_all(report: Callable[[], object], status: int) -> NoReturn:
     if has_mpi():
         sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
     os._exit(status)
+
+
+@contextmanager
+def time_limit(seconds: float, message: str) -> Iterator[None]:
+    """End this rank with a message if the block takes longer. The launcher then ends the others.
+
+    Another process keeps the time, since no thread can run while mpi4py starts MPI.
+    """
+    command = [sys.executable, "-ISc", _WATCH, str(os.getpid()), str(seconds), message]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as watch:
+        try:
+            yield
+        finally:
+            watch.kill()
 
 
 def watch_ranks() -> None:

@@ -7,12 +7,14 @@ import sys
 import weakref
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from jaxfv.support.errors import InputError
 from jaxfv.support.ranks.collectives import agreed, from_all, side_channel, wait_until
@@ -21,10 +23,10 @@ from jaxfv.support.ranks.launch import (
     end_all,
     free_unused,
     has_mpi,
-    mpi,
     petsc,
     rank,
     rank_count,
+    time_limit,
     world,
 )
 from jaxfv.support.ranks.messages import Message, name_of, named, packed, received, send
@@ -32,7 +34,7 @@ from jaxfv.support.ranks.messages import Message, name_of, named, packed, receiv
 Value = TypeVar("Value")
 
 _SAME = 1e-9  # the relative difference between the ranks' inputs that round-off may cause
-_FIRST_MEETING = 60.0  # seconds for which a rank with its first task waits for the others
+_FIRST_MEETING = 120.0  # seconds for which a script's first task waits for the other ranks
 _TOGETHER = "Under mpirun, all ranks must call `solve`, the adjoints and `optimize` together."
 _ENDED = 0.0  # in place of a task's checksum
 
@@ -105,20 +107,16 @@ def on_each(
     return [_run(task, lambda: own), *map(received, range(1, rank_count()))]
 
 
-def _start() -> None:
+def _start(*, is_patient: bool = False) -> None:
     if _team.is_broken:
         raise InputError("An earlier error has left the ranks out of step.")
     if _team.has_met:
         return
-    # A rank that has had no task does not say when it ends: the others may not even use jaxfv.
-    first, request = mpi().COMM_WORLD.Idup()
-    if not wait_until(request.Test, _FIRST_MEETING):
-        _team.is_broken = True
-        raise InputError(
-            f"Rank {rank()} has waited {_FIRST_MEETING:.0f} s for the others. {_TOGETHER} {ALONE}"
-        )
-    first.Free()
-    side_channel("tasks"), side_channel("steps")
+    # A rank that has had no task does not say when it ends, as the others may not even use jaxfv.
+    waited = f"Rank {rank()} has waited {_FIRST_MEETING:.0f} s for the others."
+    limit = time_limit(_FIRST_MEETING, f"Error: {waited} {_TOGETHER} {ALONE}")
+    with nullcontext() if is_patient else limit:
+        side_channel("tasks"), side_channel("steps")
     _team.has_met = True
 
 
@@ -131,12 +129,19 @@ def _petsc() -> Any:
     return module
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """The libraries that have threads. It finds PETSc's only once that is loaded."""
+    return ThreadpoolController()
+
+
 def _run(task: Callable[..., Value], arguments: Callable[[], Sequence[Any]]) -> Value:
     _petsc()
     gc.collect()  # the last task's arrays, before this one's take more memory
     free_unused()
     try:
-        with agreed(is_task=True):
+        # A rank has one core, and MUMPS fails if its number of threads changes.
+        with _libraries().limit(limits=1), agreed(is_task=True):
             return task(*arguments())
     except KeyboardInterrupt:
         _team.is_broken = True
@@ -165,7 +170,7 @@ def serve() -> None:
     """
     if rank_count() == 1 or _team.is_led:
         return
-    _start()
+    _start(is_patient=True)
     _meet(-1.0, np.empty(0))
     _petsc()
     _team.is_led = True
