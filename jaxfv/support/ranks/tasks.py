@@ -29,7 +29,7 @@ from jaxfv.support.ranks.launch import (
     time_limit,
     world,
 )
-from jaxfv.support.ranks.messages import Message, name_of, named, packed, received, send
+from jaxfv.support.ranks.messages import name_of, named, packed, received, send
 
 Value = TypeVar("Value")
 
@@ -192,11 +192,12 @@ def _serve_one(kept: dict[int, Kept[Any]]) -> bool:
     for number in dropped:
         kept.pop(number, None)
     given = [kept.setdefault(x.number, Kept()) if type(x) is _Reference else x for x in given]
+    task = named(name)
     try:
-        result: Message = packed(_run(named(name), lambda: given))
+        result = _run(task, lambda: given)
     except Exception:  # rank 0 has the same error, and decides what follows
         return True
-    send(result, 0)
+    send(packed(result), 0)
     return True
 
 
