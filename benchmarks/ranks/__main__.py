@@ -1,4 +1,4 @@
-"""python -m benchmarks.ranks [speed] [iterations], in the environment of environment.yml"""
+"""python -m benchmarks.ranks [speed] [ceiling] [iterations]"""
 
 import json
 import os
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,6 +64,18 @@ def speed() -> None:
     model.report(tiny, small, runs[2], runs[8])
 
 
+def ceiling() -> None:
+    """The gain from a second core if nothing were shared: two separate runs of half the cells."""
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(2):  # the machine is shared, so its speed varies
+            one = run(1, CASE, CELLS // 4).seconds
+            both = max(each.seconds for each in pool.map(run, [1, 1], [CASE] * 2, [CELLS // 4] * 2))
+            two = run(2, CASE, CELLS // 2).seconds
+            print(
+                f"One run {one:.0f} s, two at once {both:.0f} s; {two:.0f} s as two ranks of one."
+            )
+
+
 def iterations() -> None:
     print("| Case | Cells | Ranks | GMRES in the flow | in the adjoint | Objective | Sensitivity |")
     for case, cells in (CASE, 30_000), ("naca0012", 14_000), ("wigley-hull", 30_000):
@@ -77,5 +90,5 @@ def iterations() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["speed", "iterations"]:
-        {"speed": speed, "iterations": iterations}[part]()
+    for part in sys.argv[1:] or ["speed", "ceiling", "iterations"]:
+        {"speed": speed, "ceiling": ceiling, "iterations": iterations}[part]()

@@ -1,6 +1,7 @@
 """Open MPI's launcher, kept to this machine."""
 
-_OPTIONS = "--oversubscribe --mca mpi_yield_when_idle 1 --mca pml ob1 --mca btl self,sm"
+_SHARING = "--oversubscribe --bind-to none --mca mpi_yield_when_idle 1"  # for more ranks than cores
+_OPTIONS = f"{_SHARING} --mca pml ob1 --mca btl self,sm"
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}  # in a container
 
 

@@ -16,6 +16,7 @@ from jaxfv.support.arrays import Indices
 from jaxfv.support.errors import InputError
 from jaxfv.support.ranks import free_unused, largest, petsc, total, world
 
+_LOOSE = 1e-6  # down to this tolerance one pass of Gram-Schmidt does, which reads half the bytes
 _OUT_OF_MEMORY = 55  # PETSc's error code
 # For PETSc's own smoothers on multigrid's levels: the sweeps and the damping of ours.
 _SMOOTHERS = {
@@ -115,7 +116,7 @@ class Solver:
 
         try:
             with _explained():
-                with _with_defaults(self._prefix, _reorthogonalising()):
+                with _with_defaults(self._prefix, _reorthogonalising(tolerance)):
                     ksp.setFromOptions()
                 return restarted(
                     operator, right_side, cycle, length, tolerance, max_iterations, norm
@@ -126,8 +127,10 @@ class Solver:
             matrix.destroy()
 
 
-def _reorthogonalising() -> dict[str, str]:
+def _reorthogonalising(tolerance: float) -> dict[str, str]:
     """The option without which GMRES stalls short of round-off. PETSc 3.26 renamed it."""
+    if tolerance > _LOOSE:
+        return {}
     kind = "orthogonalization" if petsc().Sys.getVersion() >= (3, 26) else "gmres"
     return {f"ksp_{kind}_cgs_refinement_type": "refine_ifneeded"}
 
