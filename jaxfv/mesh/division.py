@@ -75,12 +75,12 @@ class Division:
     def __init__(
         self, whole: Topology | Geometry, graph: sparse.csr_array, ranks: Indices, depth: int
     ) -> None:
-        self._order = np.argsort(ranks, kind="stable").astype(np.int32)
+        sweep = np.argsort(order := reverse_cuthill_mckee(graph, symmetric_mode=True))
+        self._order = order[np.argsort(ranks[order], kind="stable")]  # keeps neighbours near
         self._starts = np.searchsorted(ranks[self._order], np.arange(rank_count() + 1))
         self._rows, self.pieces = dict[int, Rows](), Kept[Piece]()
         owner, neighbour = np.asarray(whole.owner), np.asarray(whole.neighbour)[: whole.n_interior]
         cutter, number = Cutter(owner, neighbour, graph), np.argsort(self._order)
-        sweep = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
 
         def piece(rank: int) -> tuple[Any, ...]:
             own = self.cells_of(rank)

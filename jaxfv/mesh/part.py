@@ -106,6 +106,8 @@ class Cutter:
             for each in (self._owner[inner], self._neighbour[inner], self._owner[outer])
         )
         self._local[cells] = -1
+        order = np.argsort(np.minimum(near, far), kind="stable")  # that of the cells, for the cache
+        inner, near, far = inner[order], near[order], far[order]
         is_cut = (near < 0) | (far < 0)
         faces = np.concatenate([inner[~is_cut], inner[is_cut], outer])
         owner = np.concatenate([near[~is_cut], np.maximum(near, far)[is_cut], beside])
