@@ -45,8 +45,10 @@ def physics(name):
             found[f"{case} {number}, gradient"] = gradient
             found[f"{case} {number}, adjoint"] = result.pressure
 
+    laminar = small()
+
     def drag(viscosity):
-        return jaxfv.solve(small().replace(fluid=jaxfv.Fluid(1.0, viscosity))).force("cylinder")[0]
+        return jaxfv.solve(laminar.replace(fluid=jaxfv.Fluid(1.0, viscosity))).force("cylinder")[0]
 
     found["grad"], found["jvp"] = jax.grad(drag)(2e-3), jax.jvp(drag, (2e-3,), (1.0,))[1]
     found["jit"] = jax.jit(drag)(2e-3)
