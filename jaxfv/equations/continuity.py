@@ -55,16 +55,18 @@ def interpolated_flux(
     force does no spurious work.
     """
     beta = geometry.span_volume / linear(geometry, diagonal)
-    on_faces = velocity.on_faces(geometry, geometry.inner_weight(1 - excess.weight(geometry)))
-    defect = excess.defect(geometry, geometry.inner_weight(_halfway(geometry.weight)))
+    weight = excess.weight(geometry)
+    on_faces = velocity.on_faces(geometry, geometry.inner_weight(1 - weight))
+    defect = excess.defect(geometry, geometry.inner_weight(_halfway(weight)))
     return dot(on_faces, geometry.area_vector) - beta * geometry.conductance * defect
 
 
 def _halfway(weight: Float[Array, " faces"]) -> Float[Array, " faces"]:
-    """1/2, or between cells of very different sizes the reversed weight 1 - lambda.
+    """1/2, or between cells of very different size or mass the reversed weight 1 - lambda.
 
-    The small cell's gradient would be extrapolated over many times its own size. It could then
-    outweigh the jump, and the flux would run towards the higher pressure.
+    The small cell's gradient would be extrapolated over many times its own size, and the light
+    cell's acceleration would be given to the heavy fluid. Either could outweigh the jump, and the
+    flux would run towards the higher pressure.
     """
     low, high = ((0.5 - each) ** 2 for each in _LOPSIDED)
     return 0.5 + (0.5 - weight) * smooth.step((2 * (0.5 - weight) ** 2 - low - high) / (high - low))

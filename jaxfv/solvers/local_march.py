@@ -19,6 +19,10 @@ _FASTEST, _CHANGE = 0.5, (-0.9, 10.0)
 _CARRIED = 0.3  # the weight of what the flow carries, beside that of the velocity and the pressure
 _ERROR = 0.1  # the error that a cell's time step aims at
 _RELATIVE = 0.5  # or this fraction of the largest error before the step, if that is less
+# Below this time step the error may grow in proportion. A boundary layer that is held back for a
+# small error falls behind the flow round it, and separates.
+_SHORT = 0.15
+_FEW = 0.01  # if a smaller fraction of the cells fails, the others' time steps grow all the same
 _NEAR = 0.7  # the fraction of a cell's error that counts for its neighbours
 _STEADILY = 1.5  # the factor on the time step of a cell with a small error
 _BRISKLY, _LINEAR = 2.0, 0.5  # it rises to this as the contraction falls below that
@@ -89,8 +93,9 @@ class LocalMarch(March):
         distance = _distance(system, before)
         allowed = min(_ERROR, _RELATIVE * system.largest(before.max()))
         values, after, first = tried(1.0)
-        excess, contraction = after.max(axis=1) / allowed, first
+        excess = after.max(axis=1) / allowed * np.minimum(self._steps / _SHORT, 1)
         excess = np.maximum(excess, _NEAR * system.nearby_maximum(excess))
+        contraction = first
         if not contraction < 1:
             damping = self._spread(np.clip(excess, 1, 1 / CUT), _SHARE_RATIO, _SHARE_LAYERS)
             values, _, contraction = tried(1 / damping[:, None])
@@ -100,7 +105,8 @@ class LocalMarch(March):
         self._rejections = 0 if is_accepted else self._rejections + 1
 
         change = system.largest(np.abs(solution.x.reshape(system.shape) * self._weights).max())
-        growth = 1.0 if not first < 1 else self._growth(first, change)
+        is_local = system.total(np.sum(excess > 1)) < _FEW * system.n_cells
+        growth = self._growth(first, change) if first < 1 else _STEADILY if is_local else 1.0
         factor = 1 / np.clip(excess, 1 / growth, 1 / CUT)
         steps = np.where(factor < 1, np.minimum(self._steps, _LONGEST), self._steps) * factor
         if not (is_accepted and solution.history[-1] < POOR):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import jaxfv
 from adjoint.cli import app
 from benchmarks.robustness.renumbering import renumbered
-from jaxfv.equations import discretise
+from jaxfv.equations import discretise, volume_flux
 from jaxfv.equations.fields import reconstruct
 from jaxfv.equations.turbulence.spalart_allmaras import C_B2, _square_weights
 from jaxfv.mesh.distortion import with_safeguards
@@ -162,5 +162,24 @@ def test_dissipation_spares_a_resolved_velocity_and_acts_on_a_jump():
         state = jaxfv.State(velocity, nothing, turbulence={"nu_tilde": nothing})
         return reconstruct(model, state).dissipation[middle].max() / (1.2 * 20 / 64)
 
-    assert largest(20 * np.sin(z)) == 0
+    assert largest(20 * np.cos(z)) == 0
+    assert largest(1 + 0.1 * z) == 0  # slow, but orderly
+    # Dead water, whose jumps of 1% of the stream's speed are below the sensor's threshold.
+    assert largest(0.1 * (-1) ** np.floor(8 * z)) == pytest.approx(0.01, rel=0.1)
     assert largest(20.0 * (z > 0.5)) == pytest.approx(0.3 * 0.5, rel=0.15)
+
+
+def test_the_airs_acceleration_drives_no_flux_of_water():
+    """Half of it would run towards the higher pressure, and leave a transom without a root."""
+    mesh = jaxfv.Mesh.box([0, 1], [0, 1], np.linspace(0, 1, 9))
+    surface = jaxfv.FreeSurface(above=jaxfv.Fluid(1.2e-3, 2e-7), level=0.5)
+    model = discretise(hill(mesh=mesh).replace(free_surface=surface, gravity=(0, 0, -1e-9)))
+    z, still = jnp.asarray(mesh.cell_centres[:, 2]), jnp.zeros((8, 3))
+    pressure = jnp.maximum(z - 9 / 16, 0)  # it rises in the air, and not across the surface
+    state = jaxfv.State(still, pressure, 1.0 * (z < 0.5), turbulence={"nu_tilde": 0 * z})
+    fields = reconstruct(model, state)
+    flux = volume_flux(model, fields, fields.density)
+    at_surface, in_air = (
+        flux[np.argmin(abs(model.placed.face_centre[:7, 2] - h))] for h in (4 / 8, 5 / 8)
+    )
+    assert abs(at_surface) < 0.01 * abs(in_air)

@@ -11,6 +11,7 @@ from benchmarks.turbulence import problems
 from benchmarks.turbulence.differences import gradient_errors
 from benchmarks.turbulence.hybrid import write_hybrid_aerofoil
 from benchmarks.turbulence.problems import MODELS, STATION, friction, growing, lift_and_drag
+from jaxfv.cases.wall_resolved import naca0012
 from tests.test_full_size import command
 from tests.test_public_meshes import FOLDER
 
@@ -97,3 +98,11 @@ def test_the_command_reports_y_plus_and_measures_what_freezing_costs(tmp_path):
     assert methods["e1"]["error"] == pytest.approx(methods["e3"]["error"], rel=1e-6)
     walls = meshio.read(tmp_path / "naca0012-results" / "walls.vtu").cell_data
     assert walls["y_plus"][0].max() == data["y_plus"]["airfoil"]["max"]
+
+
+@each_model
+@pytest.mark.parametrize("reynolds", [1e6, 1e7])
+def test_near_stall_the_boundary_layer_is_not_held_back_until_it_separates(model, reynolds):
+    flow = jaxfv.solve(problems.aerofoil(naca0012(8000), model, 15, reynolds))
+    assert flow.iterations <= 45
+    assert lift_and_drag(flow)[0] > 1.2
