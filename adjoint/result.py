@@ -1,6 +1,6 @@
 """The result of an adjoint solve: adjoint fields, gradient and wall sensitivity."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -39,6 +39,9 @@ class WallSensitivity:
         values: its sensitivity, in units of J per distance and area, shape (faces,).
         smoothing: the length over which the values were smoothed by `Adjoint.smoothed`. It is 0
             for the exact ones.
+        on_points: the derivative of J with respect to the position of each of the wall's points,
+            which the mesh follows, shape (wall points, dim). Its rows are those of
+            `Mesh.patch_points`. It is None for a hand-derived adjoint.
     """
 
     patches: tuple[str, ...]
@@ -47,11 +50,14 @@ class WallSensitivity:
     area: Floats
     values: Floats
     smoothing: float = 0.0
+    on_points: Floats | None = None
 
     @classmethod
-    def on(cls, mesh: Mesh, patches: tuple[str, ...], values: Floats) -> Self:
+    def on(
+        cls, mesh: Mesh, patches: tuple[str, ...], values: Floats, on_points: Floats | None = None
+    ) -> Self:
         """The sensitivity with these `values`, and the geometry of the patches' faces."""
-        return cls(patches, *wall_faces(mesh, patches), values)
+        return cls(patches, *wall_faces(mesh, patches), values, on_points=on_points)
 
     def __repr__(self) -> str:
         if not self.patches:
@@ -98,6 +104,7 @@ class Adjoint(Summarised):
     gradient: Problem | None
     history: Floats
     residuals: dict[str, Floats]
+    _maps: dict[float | None, WallSensitivity] = field(default_factory=dict, init=False)
 
     @property
     def velocity(self) -> Array:
@@ -136,14 +143,14 @@ class Adjoint(Summarised):
     def smoothed(self, smoothing: float | None = None) -> WallSensitivity:
         """The wall sensitivity without its face-to-face noise, as the pictures show it.
 
-        It is the Sobolev gradient, in the metric of `FreeWall`. With the sensitivity s, the normal
-        n and the wall's surface Laplacian::
+        It is the Sobolev gradient, in the metric of `FreeWall`. With the normal n, the wall's
+        surface Laplacian and the gradient g with respect to the wall's position, per unit area::
 
-            smoothed = n . (1 - smoothing^2 Laplacian)^-1 (s n)
+            smoothed = n . (1 - smoothing^2 Laplacian)^-1 g
 
-        It falls to zero where the wall's points are fixed. Moving each face into the fluid by
-        -step times its smoothed value changes the objective by -step sum(s smoothed area), which
-        is never positive.
+        The normal part of g is the sensitivity s. The smoothed values fall to zero where the wall's
+        points are fixed. Moving each face into the fluid by -step times its smoothed value changes
+        the objective by -step sum(s smoothed area).
 
         Args:
             smoothing: the smoothing length, or 0 for none. By default a fifth of the wall's radius
@@ -166,10 +173,13 @@ class Adjoint(Summarised):
         exact, problem = self.sensitivity, self.flow.problem
         if not exact.patches:
             raise InputError("This adjoint has no design wall. Name its patches as `design`.")
-        wall = DesignWall(problem.mesh, exact.patches, Surroundings.of(problem))
         given = None if smoothing is None else float(scalar(smoothing, "The smoothing"))
-        length = smoothing_length(wall, given)
-        return replace(exact, values=smoothed(wall, exact.values, length), smoothing=length)
+        if given not in self._maps:
+            wall = DesignWall(problem.mesh, exact.patches, Surroundings.of(problem))
+            length = smoothing_length(wall, given)
+            values = smoothed(wall, exact.values, exact.on_points, length)
+            self._maps[given] = replace(exact, values=values, smoothing=length)
+        return self._maps[given]
 
     def write_csv(self, path: FilePath, *, smoothing: float | None = None) -> None:
         """Write the wall sensitivity as a CSV file, with a row for each face.

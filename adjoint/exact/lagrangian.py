@@ -118,8 +118,10 @@ def wall_sensitivity(
 
     def of_gradient(point_gradient: Array) -> WallSensitivity:
         require_finite(point_gradient)
-        values = motion().sensitivity(point_gradient) if patches else np.empty(0)
-        return WallSensitivity.on(problem.mesh, patches, values)
+        if not patches:
+            return WallSensitivity.on(problem.mesh, patches, np.empty(0))
+        on_wall = motion().on_wall(point_gradient)
+        return WallSensitivity.on(problem.mesh, patches, motion().along_normals(on_wall), on_wall)
 
     return of_gradient
 

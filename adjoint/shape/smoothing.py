@@ -41,17 +41,18 @@ def smoother(wall: DesignWall, held: Mask, length: float) -> LinearOperator:
     )
 
 
-def smoothed(wall: DesignWall, values: Floats, length: float) -> Floats:
-    """A sensitivity on each face, smoothed as a vector along the normal.
+def smoothed(wall: DesignWall, values: Floats, on_points: Floats | None, length: float) -> Floats:
+    """The normal part, on each face, of the smoothed gradient with respect to the wall's points.
 
-    So the opposite values on the two sides of a thin edge add up as the forces that they are. The
-    map is symmetric and positive in the faces' areas: a step against the result is one of descent.
+    The mesh's error puts opposite vectors on neighbouring points. They cancel in the smoothing,
+    which their normal parts alone do not where the wall curves sharply. Without `on_points`, the
+    gradient is the sensitivity `values` along the normal.
     """
-    held = bound_points(wall)
+    held, normal = bound_points(wall), wall.point_normal
     if not length or held[wall.points].all():
         return values
-    normal, to_points = wall.point_normal, wall.shares @ values / wall.point_area
-    vectors = smoother(wall, held, length) @ np.ravel(to_points[:, None] * normal)
+    gradient = (wall.shares @ values)[:, None] * normal if on_points is None else on_points
+    vectors = smoother(wall, held, length) @ np.ravel(gradient / wall.point_area[:, None])
     return wall.shares.T @ np.sum(vectors.reshape(normal.shape) * normal, axis=1) / wall.area
 
 

@@ -57,5 +57,12 @@ class WallMotion:
 
         It is defined by gradient . displacement(distance) = sum(s distance area).
         """
-        on_wall = self._following.rmatvec(np.ravel(gradient)).reshape(self._normal.shape)
+        return self.along_normals(self.on_wall(gradient))
+
+    def on_wall(self, gradient: ArrayLike) -> Floats:
+        """The gradient with respect to the wall's points, which the other points follow."""
+        return self._following.rmatvec(np.ravel(gradient)).reshape(self._normal.shape)
+
+    def along_normals(self, on_wall: Floats) -> Floats:
+        """The sensitivity on each face, from the gradient with respect to the wall's points."""
         return self._to_points.T @ np.sum(on_wall * self._normal, axis=1) / self.area
