@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import jaxfv
 from jaxfv import plot
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.scales import first_guess
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import jaxfv
 from jaxfv.equations import scales
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.steady.system import flow_system
 from jaxfv.support.threads import in_parallel, serial_blas
 

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 import jaxfv
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.scales import first_guess
 from jaxfv.model.fluids import blend
 from jaxfv.solvers.newton import newton

@@ -5,7 +5,8 @@
     vof, transport, turbulence/    the volume fraction's, the scalars' and the turbulence models'
     damping, breaking              the zone that absorbs waves, and the test for breaking ones
     state, fields                  the unknowns, and their gradients and boundary values
-    discretisation, validation     all that does not depend on the flow, and checks of it
+    discretisation                 all that does not depend on the flow
+    assembly, validation           how that is made from a problem, and checks of it
     hydrostatics, levels           the calm-water state, and the reference values of the unknowns
     shares                         a problem on its boundary's cells, and on one MPI rank's
     scales, driving, coarsening    what solvers need: scales, an initial guess, coarse problems
@@ -24,6 +25,7 @@ the notation and the names of the axes. U is the problem's typical speed, and L 
 """
 
 from jaxfv.equations import scales, vof
+from jaxfv.equations.assembly import discretise, discretised_once
 from jaxfv.equations.continuity import (
     Gauge,
     interpolated_flux,
@@ -31,7 +33,7 @@ from jaxfv.equations.continuity import (
     pinned_gauge,
     volume_flux,
 )
-from jaxfv.equations.discretisation import Discretisation, discretise, discretised_once
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import (
     Fields,
     local,

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from jaxfv.equations.discretisation import Discretisation, on_geometry, reconstruction
+from jaxfv.equations.assembly import on_geometry, reconstruction
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import local
 from jaxfv.equations.levels import Levels
 from jaxfv.equations.state import pack

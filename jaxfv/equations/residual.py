@@ -6,8 +6,9 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxfv.equations import vof
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.continuity import Gauge, continuity, mean_gauge, pinned_gauge, volume_flux
-from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.fields import Fields, identity, local, production_multiplier, reconstruct
 from jaxfv.equations.momentum import diagonal, momentum
 from jaxfv.equations.state import Layout, State, pack

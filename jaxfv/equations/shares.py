@@ -18,14 +18,8 @@ import numpy as np
 from jax import Array
 from jax.tree_util import KeyPath
 
-from jaxfv.equations.discretisation import (
-    Discretisation,
-    Portion,
-    Skin,
-    cell_terms,
-    discretise,
-    reconstruction,
-)
+from jaxfv.equations.assembly import cell_terms, discretise, reconstruction
+from jaxfv.equations.discretisation import Discretisation, Portion, Skin
 from jaxfv.equations.levels import Levels, centred
 from jaxfv.mesh import Geometry, Topology
 from jaxfv.mesh.distortion import with_safeguards

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxfv.equations import fields
-from jaxfv.equations.discretisation import Discretisation, discretise, with_wall_distance
+from jaxfv.equations.assembly import discretise, with_wall_distance
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.hydrostatics import potential
 from jaxfv.equations.levels import Levels
 from jaxfv.equations.shares import skin_of

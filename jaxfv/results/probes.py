@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxfv.equations import fields
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.state import State
 from jaxfv.mesh import Topology
 from jaxfv.mesh.subdivision import best_of, containing, subdivision, walk

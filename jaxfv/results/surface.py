@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.assembly import discretise
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.hydrostatics import upward
 from jaxfv.equations.state import State
 from jaxfv.mesh.subdivision import best_of, containing, subdivision

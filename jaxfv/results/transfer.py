@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.state import State
 from jaxfv.mesh import Mesh
 from jaxfv.mesh.subdivision import walk

@@ -9,6 +9,7 @@ from jaxfv.solvers.settings import Newton
 from jaxfv.solvers.system import System
 
 _RECENT = 10  # the number of last steps from which the trend is judged
+_USUAL = 60  # a bluff body may take so many steps
 _MANY = 100  # more steps than a sound flow takes
 _NEARLY = 1e-6  # a relative residual that is reached only near a steady flow
 _MOST = 0.5  # of the squared residual
@@ -120,7 +121,7 @@ def _of_steps(
         )
     if is_out_of_steps and history[-1] <= min(history[:-1]):
         return f"It was still falling: raise the solver's max_steps from {settings.max_steps}."
-    if is_out_of_steps and len(history) <= _RECENT:
+    if is_out_of_steps and len(history) <= _USUAL:
         return f"It is too early to tell: raise the solver's max_steps from {settings.max_steps}."
     if mesh := _of_mesh(history, evidence):
         return mesh

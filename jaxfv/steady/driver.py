@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxfv.equations import scales
-from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.assembly import discretise
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.residual import exact_residual
 from jaxfv.equations.state import Layout, State, pack
 from jaxfv.equations.turbulence.scales import first_guess

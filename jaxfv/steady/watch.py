@@ -7,7 +7,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfv.equations.discretisation import Discretisation, Skin, discretised_once
+from jaxfv.equations.assembly import discretised_once
+from jaxfv.equations.discretisation import Discretisation, Skin
 from jaxfv.equations.levels import Levels
 from jaxfv.model.boundaries import Wall
 from jaxfv.model.problem import Problem, patches_with

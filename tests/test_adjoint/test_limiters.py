@@ -13,7 +13,7 @@ from adjoint.hand_derived.background import background_of
 from adjoint.hand_derived.concentration import adjoint_convection
 from adjoint.hand_derived.loads import loads_of
 from jaxfv.equations import vof
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.schemes.convection import face_convection, net_convection
 from tests import support
 

@@ -8,7 +8,7 @@ import pytest
 import adjoint
 import jaxfv
 from adjoint.exact.lagrangian import total_derivative
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.turbulence.scales import first_guess
 from jaxfv.results.flow import from_gauge
 

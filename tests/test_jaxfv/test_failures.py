@@ -11,7 +11,7 @@ import pytest
 import adjoint
 import jaxfv
 from jaxfv import ConvergenceError, Fluid, Inlet, InputError, Newton, Outlet, Wall
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.solvers.diagnosis import Evidence, failure
 from jaxfv.steady.system import flow_system
 from tests import support
@@ -146,11 +146,12 @@ def test_the_residual_is_placed_in_its_equation_and_at_its_map_coordinates(chann
         ([1] * 21, [0] * 8 + [0.9] * 12, "GMRES, did not converge in 12 of them"),
         ([1] * 21, [np.nan] * 20, "matrix was singular"),
         ([1] + [1e-9] * 20, [0] * 20, "stalled close to a steady flow"),
-        ([1, 0.1] * 10 + [1], [0] * 17 + [0.1] * 3, "vortex shedding"),
+        ([1, 0.1] * 10 + [1], [0] * 17 + [0.1] * 3, "too early to tell"),
+        ([1, 0.1] * 50 + [1], [0] * 97 + [0.1] * 3, "vortex shedding"),
     ],
 )
 def test_only_sound_steps_that_wander_suggest_an_unsteady_flow(history, falls, cause):
-    message = failure(history, falls, Evidence(), Newton(max_steps=20), restarted=False)
+    message = failure(history, falls, Evidence(), Newton(max_steps=len(falls)), restarted=False)
     assert cause in message
     assert ("shedding" in message) == (cause == "vortex shedding")
 

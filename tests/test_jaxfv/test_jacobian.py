@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxfv
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.turbulence.scales import first_guess
 from jaxfv.mesh.outlines import cell_faces, polygons
 from jaxfv.steady.system import equations_of, flow_system

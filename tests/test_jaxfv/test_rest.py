@@ -7,7 +7,7 @@ import pytest
 
 import jaxfv
 from jaxfv.equations import continuity, residual
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.state import pack
 from tests import support
 

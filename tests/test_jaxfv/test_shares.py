@@ -15,7 +15,8 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import jaxfv
 from jaxfv.equations import shares
-from jaxfv.equations.discretisation import Portion, discretise
+from jaxfv.equations.assembly import discretise
+from jaxfv.equations.discretisation import Portion
 from jaxfv.equations.residual import exact_residual
 from jaxfv.equations.turbulence.scales import first_guess
 from jaxfv.io import pvtu

@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 import jaxfv
-from jaxfv.equations.discretisation import discretise
+from jaxfv.equations.assembly import discretise
 from jaxfv.equations.residual import approximate_residual
 from jaxfv.solvers.linear.graph import CellGraph
 from jaxfv.solvers.linear.krylov import gmres

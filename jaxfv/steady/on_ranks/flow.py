@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxfv.equations import scales
-from jaxfv.equations.discretisation import Discretisation, discretise
+from jaxfv.equations.assembly import discretise
+from jaxfv.equations.discretisation import Discretisation
 from jaxfv.equations.levels import Levels
 from jaxfv.equations.residual import exact_residual
 from jaxfv.equations.shares import Share, divided, halo_depth, skin_model, skin_of
