@@ -13,6 +13,9 @@ from jaxfv.support.ranks import from_all
 # at the depth at which his waves began to break. A coarse mesh gives a little less.
 BREAKING, NEARLY_BREAKING = 0.09, 0.08
 _STEEP = 0.12  # the least mean slope from trough to crest; a long, gentle rise is no such wave
+# A turbulent wave that has broken is lower, and carries a roller. So this fraction of the limit is
+# enough if its water has slowed to this fraction of U. The highest smooth crest keeps two thirds.
+_SPILLING, _ROLLER = 2 / 3, 0.4
 _OFF_WALLS = 0.1  # in wavelengths; nearer, there may be run-up or a pocket of air
 
 
@@ -40,15 +43,21 @@ def breaking_waves(
     ways = points - points[np.argmin(points @ up)]
     rise = ways @ up
     distance = np.linalg.norm(ways - np.outer(rise, up), axis=1)
-    is_behind = (ways @ velocity.mean(axis=0) > 0) & (distance < wavelength)
+    stream = velocity.mean(axis=0)
+    is_behind = (ways @ stream > 0) & (distance < wavelength)
     heights = rise * (is_behind & (rise > _STEEP * distance)) / wavelength
-    if not heights.max() > limit:
+    is_slow = velocity @ stream < _ROLLER * float(model.speed) * np.linalg.norm(stream)
+    if heights.max() > limit:
+        sign = f"from about {BREAKING} waves break"
+    elif model.turbulence is not None and (heights * is_slow).max() > _SPILLING * limit:
+        sign = "the water on it has nearly stopped, as in a breaker's roller"
+    else:
         return ""
     crest = points[np.argmax(heights)] + np.asarray(model.levels.origin)
     return (
         f"The wave whose crest is at {place(crest)} is {heights.max():.3f} wavelengths high, and "
-        f"from about {BREAKING} waves break. That is the likely cause: breaking waves have no "
-        "steady flow. Make them lower, as with a greater depth or a smaller angle."
+        f"{sign}. That is the likely cause: breaking waves have no steady flow. Make them lower, "
+        "as with a greater depth or a smaller angle."
     )
 
 
