@@ -26,6 +26,9 @@ _STEP_ITERATIONS = 60  # of GMRES in one Newton step; beyond it a shorter time s
 _FINAL_STEP, _FINAL_ITERATIONS = 100.0, 150  # but near the root, where time steps exceed the first
 # If GMRES ends above this relative residual so many times, a stronger preconditioner takes over.
 POOR, _POOR_SOLVES = 0.1, 2
+# Where LU is too dear, GMRES instead gets more iterations after so many poor solves. Each unstable
+# mode of a rough flow costs it some, before the residual falls at all.
+_MANY_POOR, _PATIENT_ITERATIONS = 4, 200
 _NEARLY_LINEAR = 0.2  # after a contraction below this, the preconditioner is reused
 _AGEING = 1.5  # until GMRES's iterations per digit have grown by this factor
 
@@ -59,9 +62,9 @@ class March:
             preconditioner = self._preconditioner or self._system.preconditioner(
                 self._kind, self.values, shift
             )
-            most = _FINAL_ITERATIONS if self.time_step > _FINAL_STEP else _STEP_ITERATIONS
+            limits = tolerance, self._most_iterations()
             solution = self._system.gmres(
-                lambda x: jacobian(x) + shift * x, -self.residual, preconditioner, (tolerance, most)
+                lambda x: jacobian(x) + shift * x, -self.residual, preconditioner, limits
             )
         except np.linalg.LinAlgError:
             self._shorten(CUT)
@@ -93,9 +96,16 @@ class March:
 
     def _record(self, residual: float) -> None:
         self.linear_residuals.append(residual)
-        is_poor = sum(not each < POOR for each in self.linear_residuals) >= _POOR_SOLVES
-        if is_poor and self._system.factorises_cheaply:
+        if self._poor_solves() >= _POOR_SOLVES and self._system.factorises_cheaply:
             self._kind = self._system.stronger(self._kind)
+
+    def _poor_solves(self) -> int:
+        return sum(not each < POOR for each in self.linear_residuals)
+
+    def _most_iterations(self) -> int:
+        if self._poor_solves() >= _MANY_POOR and not self._system.factorises_cheaply:
+            return _PATIENT_ITERATIONS
+        return _FINAL_ITERATIONS if self.time_step > _FINAL_STEP else _STEP_ITERATIONS
 
     def _shift(self) -> Vector:
         """The pseudo-time term M / dt, which is added to the Jacobian's diagonal."""
