@@ -120,8 +120,9 @@ def wall_sensitivity(
         require_finite(point_gradient)
         if not patches:
             return WallSensitivity.on(problem.mesh, patches, np.empty(0))
-        on_wall = motion().on_wall(point_gradient)
-        return WallSensitivity.on(problem.mesh, patches, motion().along_normals(on_wall), on_wall)
+        wall = motion()
+        on_wall = wall.on_wall(point_gradient)
+        return WallSensitivity.on(problem.mesh, patches, wall.along_normals(on_wall), on_wall)
 
     return of_gradient
 
